@@ -8,7 +8,8 @@ import numpy as np
 import teneva
 from common import print_table
 
-from qassay.tensor import cross, models, trains
+from qassay.algebra.cross import approximation
+from qassay.algebra.tensors import models, mpo
 
 WIDTHS = (10, 20, 40)
 BOND = 10
@@ -27,7 +28,7 @@ def verdict(met):
 
 
 def ours(ask, qubits, bond, seed, **options):
-    crossed = cross.approximate(ask, qubits, bond, np.random.default_rng(seed), **options)
+    crossed = approximation.approximate(ask, qubits, bond, np.random.default_rng(seed), **options)
     return crossed.train, len(crossed.values)
 
 
@@ -42,9 +43,9 @@ def exact(method, state, **options):
     seconds = []
     for _ in range(TIMINGS):
         start = time.perf_counter()
-        train, count = method(functools.partial(trains.entries, state), len(state), BOND, 0, **options)
+        train, count = method(functools.partial(mpo.entries, state), len(state), BOND, 0, **options)
         seconds.append(time.perf_counter() - start)
-    return trains.distance(state, train), count, min(seconds)
+    return mpo.distance(state, train), count, min(seconds)
 
 
 def exact_rows():
@@ -78,12 +79,12 @@ def peer_rows():
 
 def noisy_distance(method, run):
     state, rng = models.locally_purified(NOISY_QUBITS, 4, run), np.random.default_rng([1, run])
-    deviation = EPSILON * np.sqrt(trains.overlap(state, state) / 2**NOISY_QUBITS)  # their Eq. 17
+    deviation = EPSILON * np.sqrt(mpo.overlap(state, state) / 2**NOISY_QUBITS)  # their Eq. 17
 
     def ask(codes):
-        return trains.entries(state, codes) + rng.normal(0, deviation, len(codes))
+        return mpo.entries(state, codes) + rng.normal(0, deviation, len(codes))
 
-    return trains.distance(state, method(ask, NOISY_QUBITS, NOISY_BOND, run)[0])
+    return mpo.distance(state, method(ask, NOISY_QUBITS, NOISY_BOND, run)[0])
 
 
 def noisy_rows():

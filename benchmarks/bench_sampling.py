@@ -10,7 +10,8 @@ from collections.abc import Callable
 import numpy as np
 import stim
 
-from qassay.targets import StabilizerState, state
+from qassay.loading import state
+from qassay.targets import StabilizerState
 
 MAX_MEGABYTES = 1000
 

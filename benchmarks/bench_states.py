@@ -12,12 +12,13 @@ from common import print_table, random_clifford_circuit, timed_command
 from matplotlib.figure import Figure
 
 import qassay
-from qassay import axes
-from qassay.designs import tuned, tuning
-from qassay.designs.frame import Frame
-from qassay.protocols.estimation.state_methods import coordinates
+from qassay.algebra.frames.bases import all_bases, covering_bases
+from qassay.algebra.frames.frame import Frame
+from qassay.algebra.tensors import mpo
+from qassay.designs.tuned import tuning
+from qassay.designs.tuned.tuned_scores import coordinates
+from qassay.experiment import axes
 from qassay.targets import StabilizerState
-from qassay.tensor import trains
 
 RUNS = 5
 
@@ -57,7 +58,7 @@ def plain_second_moment(target, noise):
     pairs[1:, 1:, 0] = 3 * np.eye(3)
     pairs *= np.array([1, *[1 - noise] * 3]) / 4
     left = np.ones((1, 1, 1))
-    for core in trains.from_pure(target.cores()):
+    for core in mpo.from_pure(target.cores()):
         left = np.einsum("abc,apx,bqy,crz,pqr->xyz", left, core, core, core, pairs, optimize="greedy")
     return left.item()
 
@@ -85,9 +86,9 @@ def shots_row(name, target, noise, epsilon, limit, runs=RUNS):
             2 * variance * math.log(40) / epsilon**2 for variance in wide_variances(target, fidelity, noise)
         )
     else:
-        cover = tuned.covering_bases(np.abs(coordinates(target).values[0]) > 1e-10)
+        cover = covering_bases(np.abs(coordinates(target).values[0]) > 1e-10)
         grouped = baseline_shots(target, fidelity, epsilon, cover, weigh=True)
-        plain = baseline_shots(target, fidelity, epsilon, tuned.all_bases(target.qubits), weigh=False)
+        plain = baseline_shots(target, fidelity, epsilon, all_bases(target.qubits), weigh=False)
     shots = [result.shots for result in results]
     return [
         *(name, fidelity, np.mean(shots), max(shots), limit),

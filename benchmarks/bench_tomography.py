@@ -11,7 +11,7 @@ import warnings
 from common import Timed, print_table
 
 import qassay
-from qassay.targets.mixed import model_state
+from qassay.mixed import model_state
 
 CASES = [
     ("ising:1", 8, "cross", 10**7, "0.002 (the paper: 0.005 from 10⁹)"),

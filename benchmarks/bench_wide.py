@@ -12,7 +12,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import random_unitary
 
 import qassay
-from qassay.targets import ChainState
+from qassay.targets import MpsState
 
 CIRCUITS = Path(__file__).resolve().parents[2] / "shared" / "circuits" / "qasmbench"
 
@@ -48,7 +48,7 @@ def sampling_rows():
     rng = np.random.default_rng(0)
     for qubits in (25, 50, 100, 200):
         bonds = [1, *[16] * (qubits - 1), 1]
-        chain = ChainState([rng.normal(size=(bonds[k], 2, bonds[k + 1], 2)) @ [1, 1j] for k in range(qubits)])
+        chain = MpsState([rng.normal(size=(bonds[k], 2, bonds[k + 1], 2)) @ [1, 1j] for k in range(qubits)])
         start = time.perf_counter()
         chain.sample_paulis(1000, rng)
         yield [qubits, time.perf_counter() - start]

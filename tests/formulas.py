@@ -1,19 +1,17 @@
 """The intervals of docs/guarantees.md, recomputed from a run's history.
 
-The package lends only the scores, which test_designs.py checks, and the hedges' bookkeeping, which
-test_hedging.py checks. Every share of the error probability is written out here.
+The package lends only the scores, which test_designs.py checks, and the bookkeeping of recalculated bets,
+which test_star_bets.py checks. Every share of the error probability is written out here.
 """
 
 import math
-from dataclasses import fields
 from fractions import Fraction
 
 import numpy as np
 from scipy import stats
 from scipy.optimize import brentq
 
-from qassay.designs.scoring import scores
-from qassay.stats import hedging
+from qassay.stats import star_bets
 
 LOOK_SHARES = {1: 0.05, 16: 0.02, 20: 0.87, 30: 0.03, 60: 0.015, 120: 0.0075, 240: 0.00375}
 
@@ -28,12 +26,12 @@ def assert_matches(interval, expected, leeway=1.25):
 
 def observations(measured):
     """The round's independent observations, and how often each was seen."""
-    counts, notes, values = measured.counts, measured.round.notes, scores(measured)
-    if notes["sampling"] == "fresh":
+    counts, sampling, values = measured.counts, measured.round.sampling, measured.scores()
+    if sampling == "fresh":
         return values, counts.count
-    group = notes["term"][counts.setting] if notes["sampling"] == "terms" else counts.setting
+    group = measured.round.scorer.term[counts.setting] if sampling == "terms" else counts.setting
     means = np.bincount(group, values * counts.count) / np.bincount(group, counts.count)
-    means = np.r_[means, np.ones(int(notes.get("identities", 0)))]
+    means = np.r_[means, np.ones(getattr(measured.round.scorer, "identities", 0))]
     return means, np.ones(len(means), int)
 
 
@@ -43,41 +41,45 @@ def constant_bets(history, alpha):
     def log_wealth(mean, side):
         total, sign = 0, (1, -1)[side]
         for measured in history:
-            notes, (values, times) = measured.round.notes, observations(measured)
-            bet, centre = notes["bets"][side], notes["centre"]
+            fixed, scorer, (values, times) = (
+                measured.round.analysis,
+                measured.round.scorer,
+                observations(measured),
+            )
+            bet, centre = fixed.bets[side], fixed.centre
             x, drift = sign * bet * (values - centre), sign * bet * (mean - centre)
-            if notes["sampling"] == "terms":
-                drift += bet**2 * (notes["second_moment"] - 2 * centre * mean + centre**2) / 2
-                total += times @ (np.log(1 + x + x**2 / 2) - drift) - notes["unseen"] * (np.log(2) + drift)
+            if measured.round.sampling == "terms":
+                drift += bet**2 * (scorer.second_moment - 2 * centre * mean + centre**2) / 2
+                total += times @ (np.log(1 + x + x**2 / 2) - drift) - scorer.unseen * (np.log(2) + drift)
             else:
-                total += times @ (np.log(1 + x) - drift - bet * notes["bias"])
+                total += times @ (np.log(1 + x) - drift - bet * fixed.bias)
         return total
 
     return [brentq(lambda mean, s: log_wealth(mean, s) + np.log(alpha), -1e6, 1e6, (s,)) for s in (0, 1)]
 
 
 def betting(history, alpha):
-    """Hedged if the run was. Each end errs with `alpha`."""
-    if "hedge_seed" not in history[0].round.notes:
+    """Recalculated if the run's bets were. Each end errs with `alpha`."""
+    if history[0].round.analysis.recalculation is None:
         return constant_bets(history, alpha)
-    deals, means, stakes = [], [], []
+    batches, means, stakes = [], [], []
     for measured in history:
-        notes, (values, times) = measured.round.notes, observations(measured)
-        terms = hedging.Terms(*(notes[f"hedge_{field.name}"].tolist() for field in fields(hedging.Terms)))
-        deals.append(hedging.deal(values, times, terms, np.random.RandomState(int(notes["hedge_seed"]))))
+        fixed, (values, times) = measured.round.analysis, observations(measured)
+        rng = np.random.RandomState(fixed.recalculation.seed)
+        batches.append(star_bets.in_batches(values, times, fixed.recalculation.stakes, rng))
         means.append(np.average(values, weights=times))
-        stakes.append(times.sum() * notes["bets"].sum())
-    (low, high), step = constant_bets(history, 0.05 * alpha), float(history[0].round.notes["hedge_step"])
-    return hedging.Standing(
-        deals, low, np.average(means, weights=stakes), high, step, 0.95 * alpha
+        stakes.append(times.sum() * sum(fixed.bets))
+    (low, high), step = constant_bets(history, 0.05 * alpha), history[0].round.analysis.recalculation.step
+    return star_bets.Candidates(
+        batches, low, np.average(means, weights=stakes), high, step, 0.95 * alpha
     ).interval()
 
 
 def binomial_looks(history, alpha, gap):
     """The narrowest look. Both ends together err with `alpha`."""
     trials = np.array([measured.counts.total for measured in history])
-    failures = np.array([measured.counts.count @ (scores(measured) < 0.5) for measured in history])
-    shapes = np.array([measured.round.notes["shape"] for measured in history])
+    failures = np.array([measured.counts.count @ (measured.scores() < 0.5) for measured in history])
+    shapes = np.array([measured.round.analysis.shape for measured in history])
 
     def highest_rate(events, rounds):
         shape = shapes[:rounds].sum()
@@ -96,17 +98,17 @@ def binomial_looks(history, alpha, gap):
 
 def flammia_liu(measured, delta, least_value=0.0):
     """Each source's mean, the margin that the draws and shots prove, and the shots over those of Eq. 6."""
-    notes, counts = measured.round.notes, measured.counts
-    term = notes["term"][counts.setting]
+    fixed, scorer, counts = measured.round.analysis, measured.round.scorer, measured.counts
+    term = scorer.term[counts.setting]
     shots = np.bincount(term, counts.count)
-    means = np.bincount(term, counts.count * scores(measured)) / shots
-    ideal = 2 * np.bincount(notes["term"]) / np.bincount(notes["term"], notes["scale"])
-    shares = notes["term_shares"]
+    means = np.bincount(term, counts.count * measured.scores()) / shots
+    ideal = 2 * np.bincount(scorer.term) / np.bincount(scorer.term, scorer.scale)
+    shares = fixed.term_shares
     draws = math.lcm(*(Fraction(share).limit_denominator(10**6).denominator for share in np.unique(shares)))
     sampling = np.sqrt(min(1 / delta, 2 * np.log(2 / delta) / max(least_value**2, 1e-99)) / draws)
     noise = np.sqrt(2 * np.log(2 / delta) * ((shares / ideal) ** 2 / shots).sum(axis=1).max())
     each = np.ceil(2 * np.log(2 / delta) / (ideal**2 * draws * sampling**2) - 1e-9)
-    return notes["known"] + shares @ means, sampling + noise, shots / (each * draws * shares.sum(axis=0))
+    return fixed.known + shares @ means, sampling + noise, shots / (each * draws * shares.sum(axis=0))
 
 
 def readout_margin(shots, flips, score_range, alpha):

@@ -126,8 +126,10 @@ def holds(interval, truth):
 
 def setting_means(drawn, device):
     """The exact mean score of each setting of a round, on the state or channel of a DenseDevice."""
-    from qassay.designs.scoring import scores
-    from qassay.settings import Counts, Measured
+    pass
+
+    from qassay.experiment.counts import Counts
+    from qassay.experiment.rounds import Measured
 
     chances = np.array([probabilities(device.output(s.prepare), s.basis) for s in drawn.settings])
     settings, outcomes = chances.shape
@@ -137,7 +139,7 @@ def setting_means(drawn, device):
         np.tile(bits.astype(np.uint8), (settings, 1)),
         np.ones(settings * outcomes, np.int64),
     )
-    table = scores(Measured(drawn, every)).reshape(chances.shape)
+    table = Measured(drawn, every).scores().reshape(chances.shape)
     return (chances * table).sum(axis=1), table
 
 

@@ -1,40 +1,35 @@
 """Imports run one way, as docs/architecture.md lists them."""
 
 import ast
+from collections import Counter
 from pathlib import Path
 
 import qassay
 
 ROOT = Path(qassay.__file__).parent
 LAYERS = [
-    *[
-        "errors",
-        "notices",
-        "progress",
-        "rounding",
-        "wording",
-        "contradictions",
-        "paulis",
-        "axes",
-        "settings",
-        "files",
-        "stabilizers",
-        "stats",
-        "tensor",
-    ],
-    *[
-        "targets",
-        "readers",
-        "devices",
-        "designs",
-        "results",
-        "protocols",
-        "runs",
-        "reports",
-        "api",
-        "papers",
-        "cli",
-    ],
+    "errors",
+    "limits",
+    "support",
+    "algebra",
+    "stats",
+    "experiment",
+    "circuits",
+    "targets",
+    "readers",
+    "devices",
+    "sdks",
+    "loading",
+    "mixed",
+    "simulator",
+    "designs",
+    "results",
+    "protocols",
+    "runs",
+    "reports",
+    "api",
+    "papers",
+    "cli",
 ]
 
 
@@ -51,3 +46,8 @@ def test_no_module_imports_from_a_later_layer():
         if not layer.startswith("__"):
             later = [name for name in imported_layers(path) if LAYERS.index(name) > LAYERS.index(layer)]
             assert not later, f"{path} imports {later}"
+
+
+def test_no_folder_is_a_pile():
+    sizes = Counter(path.parent for path in ROOT.rglob("*.py") if path.name != "__init__.py")
+    assert max(sizes.values()) <= 15, sizes.most_common(1)

@@ -7,12 +7,12 @@ from qassay.errors import DeviceError, InputError, LimitError, QassayError, Qass
 
 if TYPE_CHECKING:
     from qassay.api import analyze, cross_approximate, estimate, export, plan, reconstruct, report, verify
-    from qassay.devices.cirq_device import CirqDevice as CirqDevice
-    from qassay.devices.qiskit_devices import QiskitDevice
-    from qassay.devices.simulator import Simulator
-    from qassay.settings import Setting
-    from qassay.targets import gate, state
-    from qassay.targets.mixed import MatrixProductOperator
+    from qassay.experiment.settings import Setting
+    from qassay.loading import gate, state
+    from qassay.mixed import MatrixProductOperator
+    from qassay.sdks.cirq.device import CirqDevice as CirqDevice
+    from qassay.sdks.qiskit.device import QiskitDevice
+    from qassay.simulator.device import Simulator
 
 __version__ = "0.1.0"
 
@@ -40,13 +40,13 @@ __all__ = [
 
 # Imported on first use, so that `qassay --help` need not wait for SciPy.
 _HOMES = {
-    "CirqDevice": "devices.cirq_device",  # not in __all__, so that `import *` works without Cirq
-    "MatrixProductOperator": "targets.mixed",
-    "QiskitDevice": "devices.qiskit_devices",
-    "Setting": "settings",
-    "Simulator": "devices.simulator",
-    "gate": "targets",
-    "state": "targets",
+    "CirqDevice": "sdks.cirq.device",  # not in __all__, so that `import *` works without Cirq
+    "MatrixProductOperator": "mixed",
+    "QiskitDevice": "sdks.qiskit.device",
+    "Setting": "experiment.settings",
+    "Simulator": "simulator.device",
+    "gate": "loading",
+    "state": "loading",
 }
 
 

@@ -7,18 +7,18 @@ from typing import Any, cast
 
 import numpy as np
 
-from qassay import files, notices, targets
+from qassay import loading
 from qassay.errors import InputError
+from qassay.experiment.settings import distinct
 from qassay.protocols import calibration
-from qassay.protocols.base import changes_in
-from qassay.protocols.options import one_of, whole
-from qassay.protocols.reconstruction import from_function, request
+from qassay.protocols.reconstruct import from_function, request
 from qassay.protocols.tasks import Task
 from qassay.results import Plan, Reconstruction, Verdict
-from qassay.runs import intake, running, sheet
+from qassay.runs import intake, running, settings_file
 from qassay.runs.running import Folder
 from qassay.runs.session import Session
-from qassay.settings import distinct
+from qassay.support import files, notices
+from qassay.support.arguments import one_of, whole
 
 _NO_COUNTS = "no counts were given"
 _FOR_MEASURING = ("epsilon", "max_shots", "max_settings", "truncate", "shrinking_noise")
@@ -61,7 +61,7 @@ def estimate(
         shrinking_noise, truncate: Flammia and Liu's optional assumption, and their β.
         readout: True to calibrate the readout and correct for it, or a file or table of your own calibration.
     """
-    meant = targets.target(target, gate)
+    meant = loading.target(target, gate)
     task = Task.of(
         "estimate" if counts is None else "counts",
         meant,
@@ -113,7 +113,7 @@ def verify(
     """
     task = Task.of(
         "verify",
-        targets.target(target, gate),
+        loading.target(target, gate),
         fidelity=fidelity,
         confidence=confidence,
         expect=expect,
@@ -205,7 +205,7 @@ def plan(
         chosen = _reconstruction(task, target, **options)
         _unused("reconstruct takes a state", gate=gate or None)
     else:
-        meant = targets.target(target, gate)
+        meant = loading.target(target, gate)
         if "readout" in options:
             bit_order = options.pop("bit_order", None)
             if isinstance(options["readout"], bool | None):
@@ -223,7 +223,7 @@ def plan(
                 planned,
                 shots=shots,
                 settings=settings,
-                seconds=chosen.options.seconds(shots, changes_in(drawn)),
+                seconds=chosen.options.seconds(shots, drawn.changes),
             )
         return planned
 
@@ -242,7 +242,7 @@ def export(
 
     `circuit` is what should run. Without it, one is synthesised from the stored target.
     """
-    from qassay.devices.qiskit_devices import export_circuit
+    from qassay.sdks.qiskit.export import export_circuit
 
     with Session.open(run) as session:
         text_of = export_circuit(circuit, session.task.target, measured, whole("qasm", qasm, 2, 3))
@@ -253,7 +253,7 @@ def export(
         # Whoever runs every file of the folder must not pay for a finished setting again.
         for tag in map(session.tag, range(len(session.history))):
             for old in set(paths[0].parent.glob(f"{tag}-*.qasm")) - set(paths):
-                if sheet.read_id(old.stem) is not None:
+                if settings_file.read_id(old.stem) is not None:
                     old.unlink()
         for path, setting in zip(paths, pending.settings, strict=True):
             files.write_text(path, f"{text_of(setting)}\n// shots: {setting.shots}\n")
@@ -287,7 +287,7 @@ def _readout(readout: Any, qubits: int, bit_order: str | None) -> Any:
 
 
 def _reconstruction(kind: str, target: Any, qubits: int | None = None, **options: Any) -> Task:
-    meant = None if target is None else targets.state(target)
+    meant = None if target is None else loading.state(target)
     if qubits is None and meant is None:
         raise InputError("reconstruct needs the number of qubits, or a target. Give qubits.")
     return Task.of(kind, meant, qubits=meant.qubits if qubits is None and meant else qubits, **options)

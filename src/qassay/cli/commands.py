@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from qassay import api, papers
+from qassay import api, papers, sdks
 from qassay.errors import InputError
 from qassay.results import Plan, Reconstruction, Record, Result, Verdict
 from qassay.runs import running
@@ -83,21 +83,18 @@ def _reproduce(arguments: dict[str, Any], console: Console) -> int:
 
 
 def _with_device(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Fold the flags that describe a Qiskit device into the device."""
+    """Fold the flags that describe an SDK's device into the device."""
     flags = {name: arguments.pop(name) for name in _DEVICE_FLAGS if name in arguments}
     if not flags:
         return arguments
-    from qassay.devices import qiskit_devices
-
-    if not qiskit_devices.is_device_name(arguments.get("device", "sim")):
-        raise InputError(
-            f"--{next(iter(flags))} needs a device that runs circuits: aer, fake_NAME or ibm_NAME."
-        )
+    if (sdk := sdks.owner_of_name(arguments.get("device", "sim"))) is None:
+        names = ", ".join(sdks.device_names())
+        raise InputError(f"--{next(iter(flags))} needs a device that runs circuits: {names}.")
     if "postselect" in flags:
         pairs, flags["postselect"] = flags["postselect"], dict(flags["postselect"])
         if len(set(pairs)) > len(flags["postselect"]):
             raise InputError("--postselect requires two values of one bit. Give each bit once.")
-    return arguments | {"device": qiskit_devices.named_device(arguments["device"], **flags)}
+    return arguments | {"device": sdk.named_device(arguments["device"], **flags)}
 
 
 def _show(record: Record, run: str | None, console: Console) -> int:

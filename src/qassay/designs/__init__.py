@@ -1,1 +1,39 @@
-"""Ways to draw settings and score their outcomes so that the mean score is the fidelity."""
+"""Ways to draw settings and score their outcomes. Each says which targets and options it serves."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+from qassay.designs.base import Offer, Strategy
+from qassay.designs.importance import gate_terms, terms
+from qassay.designs.pass_fail import exact_tests, pauli_mixture, two_qubits
+from qassay.designs.symmetric import dicke, dicke_tests, parity_scan
+from qassay.designs.tuned import streamed, tuned_gates, tuned_scores
+from qassay.experiment.claim import Claim
+from qassay.experiment.options import Goal
+from qassay.targets import Target
+
+# For `estimate`, which forecasts every offer and runs the cheapest. The most specific come first.
+DESIGNS: list[Callable[[Target, Goal], Iterable[Offer]]] = [
+    exact_tests.offers,
+    parity_scan.offers,
+    tuned_scores.offers,
+    tuned_gates.offers,
+    dicke.offers,
+    streamed.offers,
+    terms.offers,
+    gate_terms.offers,
+]
+
+# For `verify`, which takes the tests that need the fewest copies.
+STRATEGIES: list[Callable[[Target, Claim], Iterable[Strategy]]] = [
+    two_qubits.strategies,
+    exact_tests.strategies,
+    pauli_mixture.strategies,
+    dicke_tests.strategies,
+]
+
+
+def offers(target: Target, goal: Goal) -> Iterator[Offer]:
+    for design in DESIGNS:
+        yield from (offered := list(design(target, goal)))
+        if any(offer.is_final for offer in offered):
+            return

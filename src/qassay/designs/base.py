@@ -1,50 +1,34 @@
 """The shape that all designs share: draw settings, and score outcomes so that the mean is the fidelity."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
-from qassay import paulis
-from qassay.settings import Round, Setting
+from qassay.algebra import paulis
+from qassay.experiment.rounds import Round, Sampling, Scorer
+from qassay.experiment.settings import Setting
 from qassay.stats.betting import Distribution
 from qassay.stats.search import smallest
 
-# How a round was sampled, which decides what counts as one independent observation.
-FRESH = "fresh"  # a setting is drawn for every shot
-SHARED = "shared"  # each drawn setting gets several shots, which are one observation together
-TERMS = "terms"  # like SHARED, but unbounded, with shots that depend on the draw
-
 
 @dataclass(frozen=True, eq=False)
-class Batch:
-    """Drawn settings, not yet given shots. A shot scores `offset + scale · raw`, by its setting.
-
-    `scoring` names the function in `designs.scoring` that gives the raw score from `notes`.
-    """
+class Draws:
+    """Drawn settings, not yet given shots."""
 
     bases: Sequence[str]
-    scoring: str
-    notes: dict[str, np.ndarray]
+    scorer: Scorer
     times: np.ndarray  # how often each row was drawn
     prepares: Sequence[str] | None = None
-    offset: np.ndarray | float = 0.0
-    scale: np.ndarray | float = 1.0
 
-    def rescaled(self, offset: np.ndarray | float, scale: np.ndarray | float) -> "Batch":
-        return replace(self, offset=offset + scale * self.offset, scale=scale * self.scale)
+    def rescaled(self, offset: np.ndarray | float, scale: np.ndarray | float) -> "Draws":
+        old = self.scorer
+        return replace(self, scorer=replace(old, offset=offset + scale * old.offset, scale=scale * old.scale))
 
-    def to_round(self, shots: np.ndarray, **notes: Any) -> Round:
-        rows = len(self.bases)
-        prepares = [""] * rows if self.prepares is None else self.prepares
-        return Round(tuple(map(Setting, prepares, self.bases, shots.tolist())), self.notes).noting(
-            scoring=self.scoring,
-            offset=np.broadcast_to(self.offset, rows),
-            scale=np.broadcast_to(self.scale, rows),
-            **notes,
-        )
+    def to_round(self, shots: np.ndarray, sampling: Sampling = "fresh") -> Round:
+        prepares = [""] * len(self.bases) if self.prepares is None else self.prepares
+        return Round(tuple(map(Setting, prepares, self.bases, shots.tolist())), self.scorer, sampling)
 
 
 def group_rows(rows: np.ndarray, merge: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -82,7 +66,6 @@ class Variety:
 class Design(ABC):
     """Unbiased for every state, and cheapest for one guessed state."""
 
-    name: str
     variety: Variety
     span: tuple[float, float]  # no score lies outside; infinite for an unbounded design
     forecast: Distribution  # one shot's score under the guess
@@ -91,7 +74,7 @@ class Design(ABC):
 
     @abstractmethod
     def draw(self, draws: int, repeats: int, rng: np.random.Generator, most_shots: int) -> Round:
-        """A round of about so many draws with `repeats` shots each, noting its `sampling`."""
+        """A round of about so many draws with `repeats` shots each."""
 
     @property
     def sensitivity(self) -> float:
@@ -106,19 +89,19 @@ class SampledDesign(Design):
     """A bounded design that can draw its settings independently."""
 
     @abstractmethod
-    def sample(self, draws: int, rng: np.random.Generator, merge: bool) -> Batch:
+    def sample(self, draws: int, rng: np.random.Generator, merge: bool) -> Draws:
         """Independent draws, with equal ones in one row if `merge`."""
 
     def draw(self, draws: int, repeats: int, rng: np.random.Generator, most_shots: int) -> Round:
         if repeats > 1:
             return self.draw_in_turn(draws, repeats, rng)
-        batch = self.sample(draws, rng, merge=True)
-        return batch.to_round(batch.times, sampling=FRESH)
+        drawn = self.sample(draws, rng, merge=True)
+        return drawn.to_round(drawn.times)
 
     def draw_in_turn(self, draws: int, repeats: int, rng: np.random.Generator) -> Round:
         """A row for each draw, in the order drawn, so that the round may be cut short."""
-        batch = self.sample(draws, rng, merge=False)
-        return batch.to_round(batch.times * repeats, sampling=FRESH if repeats == 1 else SHARED)
+        drawn = self.sample(draws, rng, merge=False)
+        return drawn.to_round(drawn.times * repeats, "fresh" if repeats == 1 else "shared")
 
 
 class ListedDesign(SampledDesign):
@@ -127,14 +110,14 @@ class ListedDesign(SampledDesign):
     weights: np.ndarray
 
     @abstractmethod
-    def take(self, indices: np.ndarray, times: np.ndarray) -> Batch:
+    def take(self, indices: np.ndarray, times: np.ndarray) -> Draws:
         """The listed settings at some indices."""
 
     def _list(self, weights: np.ndarray) -> None:
         self.weights = weights
         self.variety = Variety(np.ones(len(weights)), weights)
 
-    def sample(self, draws: int, rng: np.random.Generator, merge: bool) -> Batch:
+    def sample(self, draws: int, rng: np.random.Generator, merge: bool) -> Draws:
         return self.take(*draw_listed(self.weights, draws, rng, merge))
 
 
@@ -146,3 +129,32 @@ def draw_listed(
         return rng.choice(len(weights), draws, p=weights), np.ones(draws, np.int64)
     times = rng.multinomial(draws, weights)
     return np.flatnonzero(times), times[times > 0]
+
+
+class Strategy(ABC):
+    """A state of fidelity F fails a drawn test with a probability from `gap` to `steepest` times 1 − F.
+
+    Where the two are equal the strategy is exact, and its failures also estimate F.
+    """
+
+    name: str
+    gap: float
+    steepest: float
+    variety: Variety
+    slack = 0.0  # how far F may be off in that statement
+
+    @abstractmethod
+    def sample(self, draws: int, rng: np.random.Generator, merge: bool) -> Draws:
+        """Independent tests, scoring 1 for a pass and 0 for a failure."""
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A design's word that it serves a target and a goal. Making one must be quick."""
+
+    name: str  # the result's `method`. Run folders store it
+    design: Callable[[float], Design]  # for a guessed fidelity. Every guess must give the same settings
+    corrects_readout: bool = False  # whether it is a `SampledDesign` whose scorer has `corrected`
+    gives_average: bool = False  # whether its mean is a gate's average fidelity, from entangled inputs
+    exact: Strategy | None = None  # the same tests, for exact statistics where every shot can have its own
+    is_final: bool = False  # whether no later design of the table need be asked

@@ -1,13 +1,16 @@
 """Pass-or-fail checks on the bits of a shot."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 from enum import IntEnum
+from typing import Self
 
 import numpy as np
 
-from qassay import axes, paulis
-from qassay.designs.base import Batch, group_rows
-from qassay.settings import Counts, Notes
+from qassay.algebra.frames.bases import bases_for
+from qassay.designs.base import Draws, group_rows
+from qassay.experiment import axes
+from qassay.experiment.counts import Counts
+from qassay.experiment.rounds import Scorer
 
 
 class Rule(IntEnum):
@@ -18,21 +21,36 @@ class Rule(IntEnum):
     MATCH_OR_FLIP = 2  # none differs, or all do
 
 
-def check_batch(
-    bases: Sequence[str],
-    mask: np.ndarray,
-    reference: np.ndarray,
-    rule: np.ndarray | Rule,
-    times: np.ndarray,
-    prepares: Sequence[str] | None = None,
-) -> Batch:
-    """Settings whose raw score is 1 for a pass and 0 for a failure."""
-    notes = {
-        "mask": mask.astype(np.uint8),
-        "reference": reference.astype(np.uint8),
-        "rule": np.broadcast_to(rule, len(bases)).astype(np.uint8),
-    }
-    return Batch(bases, "checks", notes, times, prepares)
+@dataclass(frozen=True, eq=False)
+class Checks(Scorer, kind="checks"):
+    """The raw score is 1 for a pass and 0 for a failure."""
+
+    mask: np.ndarray  # (settings, qubits) the bits that are checked
+    reference: np.ndarray
+    rule: np.ndarray  # (settings,)
+
+    @classmethod
+    def of_all_bits(cls, reference: np.ndarray, rule: np.ndarray | Rule) -> Self:
+        reference = reference.astype(np.uint8)
+        return cls(np.ones_like(reference), reference, np.full(len(reference), rule, np.uint8))
+
+    def raw(self, counts: Counts) -> np.ndarray:
+        mask, rule = self.mask, self.rule[counts.setting]
+        differ = ((counts.outcomes ^ self.reference[counts.setting]) & mask[counts.setting]).sum(axis=1)
+        flipped = (rule == Rule.MATCH_OR_FLIP) & (differ == mask.sum(axis=1)[counts.setting])
+        return np.asarray(np.where(rule == Rule.PARITY, differ % 2 == 0, (differ == 0) | flipped))
+
+    def corrected(self, counts: Counts, inverses: np.ndarray) -> np.ndarray:
+        """Every rule is a sum of products over the qubits, so this works at any width."""
+        same, other, parity = np.ones((3, len(counts.count)))
+        for qubit, inverse in enumerate(inverses):
+            rows = np.flatnonzero(self.mask[:, qubit][counts.setting])
+            agrees = inverse[self.reference[:, qubit][counts.setting[rows]], counts.outcomes[rows, qubit]]
+            same[rows] *= agrees
+            other[rows] *= 1 - agrees
+            parity[rows] *= 2 * agrees - 1
+        rule = self.rule[counts.setting]
+        return np.where(rule == Rule.PARITY, (1 + parity) / 2, same + other * (rule == Rule.MATCH_OR_FLIP))
 
 
 def pauli_checks(
@@ -40,27 +58,25 @@ def pauli_checks(
     negative: np.ndarray,
     merge: bool,
     inputs: tuple[np.ndarray, np.ndarray] | None = None,
-) -> Batch:
+) -> Draws:
     """Checks that pass when a non-identity Pauli reads +1, or −1 where `negative`.
 
     `inputs` are the axes and sign bits of product inputs, for a gate.
     """
     rows, times = group_rows(np.column_stack([codes, negative, *(inputs or ())]), merge)
     codes = codes[rows]
-    reference = np.zeros_like(codes)
+    reference = np.zeros(codes.shape, np.uint8)
     reference[np.arange(len(rows)), (codes > 0).argmax(axis=1)] = negative[rows]
     prepares = None if inputs is None else axes.spell_inputs(inputs[0][rows], inputs[1][rows])
-    return check_batch(bases_for(codes), codes > 0, reference, Rule.PARITY, times, prepares)
+    checks = Checks((codes > 0).astype(np.uint8), reference, np.full(len(rows), Rule.PARITY, np.uint8))
+    return Draws(bases_for(codes), checks, times, prepares)
 
 
-def bases_for(codes: np.ndarray) -> list[str]:
-    """Bases that measure some Paulis. Z, which needs no rotation, stands where they have an I."""
-    return paulis.to_strings(np.where(codes == 0, 3, codes))
-
-
-def passes(notes: Notes, counts: Counts) -> np.ndarray:
-    """Whether each row of counts passes its setting's check."""
-    mask, rule = notes["mask"], notes["rule"][counts.setting]
-    differ = ((counts.outcomes ^ notes["reference"][counts.setting]) & mask[counts.setting]).sum(axis=1)
-    flipped = (rule == Rule.MATCH_OR_FLIP) & (differ == mask.sum(axis=1)[counts.setting])
-    return np.asarray(np.where(rule == Rule.PARITY, differ % 2 == 0, (differ == 0) | flipped))
+def eigenstate_checks(
+    inputs: np.ndarray, outputs: np.ndarray, negative: np.ndarray, bits: np.ndarray, merge: bool
+) -> Draws:
+    """Prepare the eigenstates `bits` of input Paulis, and check for the same eigenvalue of ±`outputs`."""
+    eigenvalue_is_negative = (bits * (inputs > 0)).sum(axis=1) % 2 == 1
+    return pauli_checks(
+        outputs, negative ^ eigenvalue_is_negative, merge, (np.where(inputs == 0, 3, inputs), bits)
+    )

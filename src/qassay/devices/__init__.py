@@ -1,1 +1,1 @@
-"""Devices: the embedded simulator, and the checks on what any device returns."""
+"""What every device offers, and the checks on what it returns."""

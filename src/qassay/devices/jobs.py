@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from qassay.devices.results import CountsByRound, collect
+from qassay.devices.answers import CountsByRound, collect
 from qassay.errors import DeviceError
-from qassay.settings import Counts, Setting
+from qassay.experiment.counts import Counts
+from qassay.experiment.settings import Setting
 from qassay.targets import Target
 
 FUNCTION = "a function"
@@ -59,6 +60,7 @@ class JobDevice(ABC):
     """It is also an ordinary device: calling it runs all the jobs of a round."""
 
     qubits: int = 0
+    repeats_gates = False  # whether it knows a `RepeatedSetting`
 
     @property
     def name(self) -> str:
@@ -116,7 +118,7 @@ class JobDevice(ABC):
                 patience.note(answer)
                 place = waiting[[index for index, _ in job]]
                 missing[place] -= counts.shots(len(asked))
-                parts.append(Counts(place[counts.setting], counts.outcomes, counts.count))
+                parts.append(counts.renumbered(place[counts.setting]))
         return CountsByRound(Counts.join([Counts.empty(self.qubits), *parts]), len(settings))
 
 

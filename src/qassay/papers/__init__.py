@@ -25,7 +25,7 @@ def reproduce(name: str, *, full: bool = False, seed: int = 0) -> Reproduction:
     """Recompute one of `NAMES`: in under a minute, or with `full` at the paper's sizes."""
     if not isinstance(name, str) or name not in NAMES:
         raise InputError(f"There is no reproduction named {name!r}. Choose from {', '.join(NAMES)}.")
-    from qassay.protocols.options import whole
+    from qassay.support.arguments import whole
 
     seed = whole("seed", seed, 0, 2**128)
     # A name is a paper's module and a function in it.

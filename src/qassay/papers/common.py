@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from qassay.progress import progress
+from qassay.support.progress import progress
 
 Item = TypeVar("Item")
 

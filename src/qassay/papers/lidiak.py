@@ -7,10 +7,10 @@ import numpy as np
 from scipy.stats import linregress
 
 import qassay
+from qassay.mixed import MatrixProductOperator, model_state
 from qassay.papers.common import each, seeds
 from qassay.papers.record import Findings, Row, Table
 from qassay.results import Reconstruction
-from qassay.targets.mixed import MatrixProductOperator, model_state
 
 SOURCE = "A. Lidiak et al., arXiv:2207.06397 (2022)"
 

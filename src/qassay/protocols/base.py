@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from qassay.protocols.options import Options
+from qassay.experiment.options import Options
+from qassay.experiment.rounds import History, Round, settings_used, shots_used
 from qassay.results import Plan, Result
-from qassay.settings import History, Round, distinct, settings_used, shots_used
 
 INDEPENDENT_COPIES = "every shot is an independent copy of one state"
 TRUSTED_MEASUREMENTS = "the measurements are as specified, so readout error is taken for part of the state"
@@ -35,18 +35,10 @@ class Protocol(ABC):
         """What the counts prove. Unless `finished`, the last round may still lack counts."""
 
 
-def complete_rounds(history: History) -> History:
-    return history[:-1] if history and history[-1].missing.any() else history
-
-
-def changes_in(proposed: Round) -> int:
-    return len(proposed.settings if proposed.notes.get("in_order", False) else distinct(proposed.settings))
-
-
 def expenses(history: History, options: Options) -> dict[str, Any]:
     """The fields of a result that say what it cost."""
     shots = shots_used(history)
-    changes = sum(changes_in(measured.round) for measured in history if measured.counts.total)
+    changes = sum(measured.round.changes for measured in history if measured.counts.total)
     return {
         "shots": shots,
         "settings": len(settings_used(history)),

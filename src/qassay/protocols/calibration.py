@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from qassay import axes
 from qassay.errors import InputError
-from qassay.settings import Counts, Round, Setting
+from qassay.experiment import axes
+from qassay.experiment.counts import Counts
+from qassay.experiment.rounds import Round
+from qassay.experiment.settings import Setting
 from qassay.stats.readout import Calibration
 
 READOUT_MODEL = (

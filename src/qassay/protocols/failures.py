@@ -2,16 +2,15 @@
 
 import numpy as np
 
-from qassay.designs import scoring
-from qassay.settings import History, Measured
+from qassay.experiment.rounds import History, Measured
 
 
 def failed(measured: Measured) -> np.ndarray:
     """For each row of the counts."""
-    return scoring.scores(measured) < 0.5
+    return measured.scores() < 0.5
 
 
-def planned_failures(measured: Measured) -> int:
+def planned_failures(measured: Measured, seed: int) -> int:
     """Failures among the planned shots.
 
     Surplus shots of a setting are not further draws, so the planned number is picked from them at random,
@@ -20,7 +19,7 @@ def planned_failures(measured: Measured) -> int:
     planned, got = measured.round.shots, measured.shots
     failures = measured.counts.sums(failed(measured), len(planned)).astype(np.int64)
     over = got > planned
-    rng = np.random.default_rng(int(measured.round.notes["thinning_seed"]))
+    rng = np.random.default_rng(seed)
     failures[over] = rng.hypergeometric(failures[over], (got - failures)[over], planned[over])
     return int(failures.sum())
 

@@ -8,16 +8,18 @@ from typing import Any, Self
 import numpy as np
 
 from qassay.errors import InputError
+from qassay.experiment.claim import Claim
+from qassay.experiment.options import Goal, Options
 from qassay.protocols.base import Protocol
 from qassay.protocols.checks.protocol import Checked
-from qassay.protocols.estimation.protocol import Estimation
-from qassay.protocols.existing.protocol import ExistingCounts
-from qassay.protocols.options import Goal, Options, one_of
-from qassay.protocols.reconstruction.protocol import Tomography, TomographyOfCounts
-from qassay.protocols.reconstruction.request import Request
-from qassay.protocols.verification.claim import Claim
-from qassay.protocols.verification.protocol import Verification
-from qassay.targets import Target, to_stored
+from qassay.protocols.counts.protocol import ExistingCounts
+from qassay.protocols.estimate.protocol import Estimation
+from qassay.protocols.reconstruct.protocol import Tomography, TomographyOfCounts
+from qassay.protocols.reconstruct.request import Request
+from qassay.protocols.verify.protocol import Verification
+from qassay.support.arguments import one_of
+from qassay.targets import Target
+from qassay.targets.storage import to_stored
 
 # Run folders store these names.
 _KINDS: dict[str, tuple[type[Options], Callable[[Any, Any], Protocol]]] = {

@@ -1,11 +1,10 @@
 """How much the readers accept. Each limit lies well above what a laboratory brings."""
 
 from qassay.errors import LimitError
+from qassay.limits import MAX_SHOTS as MAX_SHOTS
 
 MAX_ROWS = 20_000_000
 MAX_SETTINGS = 2_000_000
-# Below 2**53, so that sums of counts stay exact in floating point.
-MAX_SHOTS = 10**15
 # Rows times qubits: the table that is returned takes one byte for each.
 MAX_OUTCOME_BITS = 2_000_000_000
 

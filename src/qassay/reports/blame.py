@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from qassay.stats.binomial import clopper_pearson
-from qassay.wording import listed
+from qassay.support.wording import listed
 
 # How often a figure may single something out by chance. All that it compares share this.
 FALSE_BLAME = 1e-3

@@ -1,17 +1,21 @@
 """Where the infidelity sits, as far as the counts show. These figures are hints and carry no guarantee."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
-from qassay import axes, paulis
-from qassay.designs.base import SHARED
-from qassay.designs.checks import Rule, passes
-from qassay.designs.light_cone import term_scores
+from qassay.algebra import paulis
+from qassay.designs.bounds.light_cone import ConeScores
+from qassay.designs.checks import Checks, Rule
 from qassay.errors import LimitError
+from qassay.experiment import axes
+from qassay.experiment.counts import Counts
+from qassay.experiment.rounds import History, all_counts
+from qassay.experiment.settings import Setting
+from qassay.protocols.counts.dataset import Dataset
 from qassay.reports.blame import Bars, by_qubit, by_setting
-from qassay.runs.sheet import input_name
-from qassay.settings import Counts, History, Setting
+from qassay.runs.settings_file import input_name
 from qassay.targets import Gate, State, Target, inputs
 
 _DENSE_QUBITS = 10
@@ -36,21 +40,14 @@ def diagnose(target: Target, history: History) -> list[Bars]:
     return _from_parities(history)
 
 
-def _pooled(history: History) -> tuple[list[Setting], Counts]:
+def _pooled(history: History) -> tuple[Sequence[Setting], Counts]:
     """All rounds by distinct setting, without calibrations and without bases that leave a qubit out."""
-    place: dict[tuple[str, str], int] = {}
-    parts = [Counts.empty(history[0].counts.outcomes.shape[1])]
-    for measured in history:
-        index = [
-            place.setdefault((setting.prepare, setting.basis), len(place))
-            if shots and axes.calibration_bits(setting.prepare) is None and "I" not in setting.basis
-            else -1
-            for setting, shots in zip(measured.round.settings, measured.shots, strict=True)
-        ]
-        counts = measured.counts
-        renumbered = Counts(np.array(index, np.int64)[counts.setting], counts.outcomes, counts.count)
-        parts.append(renumbered.rows(renumbered.setting >= 0))
-    return [Setting(*key, 0) for key in place], Counts.join(parts).merged()
+    data = Dataset(*all_counts(history))
+    is_plain = [
+        axes.calibration_bits(each.prepare) is None and "I" not in each.basis for each in data.settings
+    ]
+    data = data.only(np.flatnonzero(is_plain & (data.shots > 0)))
+    return data.settings, data.counts.merged()
 
 
 def _thinned(counts: Counts) -> Counts:
@@ -62,7 +59,7 @@ def _thinned(counts: Counts) -> Counts:
     return Counts(counts.setting, counts.outcomes, kept).rows(kept > 0)
 
 
-def _from_tables(target: Target, settings: list[Setting], counts: Counts) -> list[Bars]:
+def _from_tables(target: Target, settings: Sequence[Setting], counts: Counts) -> list[Bars]:
     qubits, shots = target.qubits, counts.shots(len(settings))
     kept = np.argsort(-shots, kind="stable")[: min(_MOST_AMPLITUDES >> qubits, 20_000)]
     if isinstance(target, Gate):
@@ -75,7 +72,7 @@ def _from_tables(target: Target, settings: list[Setting], counts: Counts) -> lis
     )
     row = np.full(len(settings), len(kept))
     row[kept] = np.arange(len(kept))
-    counts = Counts(row[counts.setting], counts.outcomes, counts.count)
+    counts = counts.renumbered(row[counts.setting])
     counts, shots = counts.rows(counts.setting < len(kept)), shots[kept]
 
     some, flips = _thinned(counts), np.r_[0, 2 ** np.arange(qubits)[::-1]]
@@ -100,7 +97,7 @@ def _label(setting: Setting) -> str:
 
 
 def _chain_likelihoods(
-    cores: list[np.ndarray], settings: list[Setting], counts: Counts
+    cores: list[np.ndarray], settings: Sequence[Setting], counts: Counts
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each row, 2ⁿ times the target's probability of the outcome, and of it with each bit flipped."""
     used, place = np.unique(counts.setting, return_inverse=True)
@@ -150,12 +147,12 @@ def _from_parities(history: History) -> list[Bars]:
     """Regress the failures of parities on the qubits that they include."""
     tallies = [
         (
-            notes["mask"],
-            measured.shots,
-            measured.counts.sums(~passes(notes, measured.counts), len(measured.shots)),
+            checks.mask[: len(each.shots)],
+            each.shots,
+            each.counts.sums(~checks.raw(each.counts), len(each.shots)),
         )
-        for measured in history
-        if "rule" in (notes := measured.round.notes) and (notes["rule"] == Rule.PARITY).all()
+        for each in history
+        if isinstance(checks := each.round.scorer, Checks) and (checks.rule == Rule.PARITY).all()
     ]
     if not tallies:
         return []
@@ -174,11 +171,10 @@ def cone_terms(terms: np.ndarray, history: History) -> Bars:
     """The terms of a light-cone bound, with errors from the spread of their scores."""
     squares = np.ones(len(terms))  # one imagined failure, for a term whose scores never varied
     for measured in history:
-        notes, counts = measured.round.notes, measured.counts
-        weights = counts.count * (measured.round.shots / measured.shots)[counts.setting]
-        for qubit, rows, scores in term_scores(notes, counts):
+        counts, weights = measured.counts, measured.planned_counts
+        for qubit, rows, scores in ConeScores.of(measured).by_term(counts):
             deviations = weights[rows] * (scores - terms[qubit])
-            if notes["sampling"] == SHARED:  # the shots of one draw are one observation
+            if measured.round.sampling == "shared":  # the shots of one draw are one observation
                 squares[qubit] += (np.bincount(counts.setting[rows], deviations) ** 2).sum()
             else:
                 squares[qubit] += (deviations**2 / counts.count[rows]).sum()

@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from qassay import paulis
+from qassay.algebra import paulis
+from qassay.algebra.tensors import predictions
+from qassay.mixed import MatrixProductOperator
 from qassay.reports.blame import Bars, telling_deviate
 from qassay.results import Estimated, Result, Verdict, claimed
-from qassay.targets.mixed import MatrixProductOperator
-from qassay.tensor import predictions
-from qassay.wording import percent
+from qassay.support.wording import percent
 
 _BLUE, _PALE, _ORANGE = "#1f5fa8", "#9dbbdd", "#c8551b"
 _THE_FIT = "the fit, which is not made positive, and not its projection density_matrix()"

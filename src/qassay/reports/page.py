@@ -7,7 +7,7 @@ from html import escape
 
 from qassay.reports.figures import Plot
 from qassay.results import Result
-from qassay.wording import Rows, html_table
+from qassay.support.wording import Rows, html_table
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """

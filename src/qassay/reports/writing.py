@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from qassay import files
 from qassay.errors import InputError
-from qassay.protocols.base import complete_rounds
+from qassay.experiment.rounds import complete_rounds
 from qassay.reports import diagnosis, figures, page
 from qassay.reports.figures import Plot
 from qassay.results import GateEstimate, Reconstruction, Result, StateEstimate, Verdict
 from qassay.runs import running
 from qassay.runs.folder import installed_versions
 from qassay.runs.session import Session
-from qassay.wording import Rows
+from qassay.support import files
+from qassay.support.wording import Rows
 
 FORMATS = ("pdf", "svg", "png")
 

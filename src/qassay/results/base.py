@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, Self
 
-from qassay.wording import Rows, counted, duration, html_table
+from qassay.support.wording import Rows, counted, duration, html_table
 
 
 @dataclass(frozen=True, kw_only=True)

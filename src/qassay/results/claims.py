@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from qassay.results.base import Result
-from qassay.wording import Interval, Rows, claim, percent, round_down
+from qassay.support.wording import Interval, Rows, claim, percent, round_down
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from qassay.results.base import Record
-from qassay.wording import Rows, duration, html_table
+from qassay.support.wording import Rows, duration, html_table
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,10 +4,10 @@ from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 from qassay.results.base import Result
-from qassay.wording import Interval, Rows, claim
+from qassay.support.wording import Interval, Rows, claim
 
 if TYPE_CHECKING:
-    from qassay.targets.mixed import MatrixProductOperator
+    from qassay.mixed import MatrixProductOperator
 
 
 @dataclass(frozen=True, kw_only=True)

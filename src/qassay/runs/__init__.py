@@ -1,1 +1,1 @@
-"""The run folder, and readers of other people's counts."""
+"""The session, its folder, the loop over a device's jobs, and the intake of counts files."""

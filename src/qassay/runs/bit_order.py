@@ -4,11 +4,12 @@ device.
 
 from dataclasses import replace
 
-from qassay import axes
+from qassay.experiment import axes
+from qassay.experiment.rounds import History, Measured
+from qassay.experiment.settings import Setting
 from qassay.protocols.checks.protocol import is_refuted
 from qassay.results import Reconstruction, Result, StateEstimate, Verdict, claimed
 from qassay.runs.session import Session
-from qassay.settings import History, Measured, Round, Setting
 
 _SUSPICIOUS = 0.9  # a fidelity above this is not worth a second analysis
 _FAR_BETTER = 0.05
@@ -51,7 +52,9 @@ def _read_as(history: History, used: str, order: str) -> History:
     outcomes, settings = (was != now for was, now in zip(_REVERSES[used], _REVERSES[order], strict=True))
     return [
         Measured(
-            Round(tuple(map(_mirrored, each.round.settings)), each.round.notes) if settings else each.round,
+            replace(each.round, settings=tuple(map(_mirrored, each.round.settings)))
+            if settings
+            else each.round,
             each.counts.mirrored() if outcomes else each.counts,
         )
         for each in history

@@ -11,20 +11,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from qassay import notices
 from qassay.devices.jobs import Job, JobDevice, JobFailed, JobLost, Patience
-from qassay.errors import DeviceError, QassayError
-from qassay.progress import progress
-from qassay.protocols.options import NOTABLE_SHOTS
-from qassay.runs.folder import Ticket
+from qassay.errors import DeviceError, InputError, QassayError
+from qassay.experiment.counts import Counts
+from qassay.experiment.settings import RepeatedSetting
+from qassay.limits import NOTABLE_SHOTS
+from qassay.runs.records import Ticket
 from qassay.runs.session import Pending, Session
-from qassay.settings import Counts
+from qassay.support import notices
+from qassay.support.progress import progress
 
 
 def drive(session: Session, device: JobDevice) -> None:
     patience = Patience()
     _collect_earlier_job(session, device, patience)
     while (pending := session.pending()) is not None:
+        if not device.repeats_gates and any(isinstance(each, RepeatedSetting) for each in pending.settings):
+            raise InputError(
+                f"These settings repeat the gate, which {device.name} cannot. Use plan and analyze."
+            )
         _announce(session, pending)
         with _blaming_the_device():
             jobs = device.split(pending.settings)

@@ -1,53 +1,27 @@
 """The run folder. Records are only ever added; `settings.csv` and `result.json` are derived from them."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import filelock
-import numpy as np
 
-from qassay import files
-from qassay.contradictions import Contradiction
 from qassay.errors import InputError
+from qassay.experiment.rounds import Round
 from qassay.protocols.tasks import Task
-from qassay.settings import Counts, Round, Setting
-from qassay.targets import from_stored
+from qassay.runs import format_1
+from qassay.runs.records import Part, Ticket
+from qassay.support import files
+from qassay.support.records import Arrays, Stored
+from qassay.targets.storage import from_stored
 
-FORMAT = 1
+FORMAT = 2
 RESULT = "result.json"
 
 _MANIFEST, _TARGET, _TICKET, _LOCK = "run.json", "target.npz", "job.npz", ".lock"
-
-
-@dataclass(frozen=True, eq=False)
-class Part:
-    """Counts that arrived together. Their settings are numbered through the whole run, from 0."""
-
-    counts: Counts
-    since: np.ndarray  # for each row, the shots that its setting had when it was asked for
-    name: str = ""  # of the file that they came in, if any
-    digest: str = ""  # of that file's content, or the tag of their job, so that they are never added twice
-    kept: int = 0  # these two count shots under post-selection
-    discarded: int = 0
-    origin: str = ""  # the same for one file, however its path is spelt
-    bit_order: str = ""  # that their file was read with
-    replaces: int = -1  # the index of a part that was the same shots, read in the wrong bit order
-    unused: int = 0  # shots that their job ran beyond these counts
-    contradictions: tuple[Contradiction, ...] = ()  # that their file's other columns showed
-
-
-@dataclass(frozen=True, eq=False)
-class Ticket:
-    """The job that is under way."""
-
-    tag: str
-    numbers: np.ndarray  # of its settings
-    shots: np.ndarray
-    job_id: str | None = None
-    at_stake: bool = False  # whether a provider may hold its results
+_Record = TypeVar("_Record", bound=Stored)
 
 
 def installed_versions() -> dict[str, str]:
@@ -104,9 +78,11 @@ class RunFolder:
         files.write_json(self.path / _MANIFEST, manifest)
 
     def set_device(self, name: str | None, identity: dict[str, str]) -> None:
+        self._amend(device=name, identity=identity)
+
+    def _amend(self, **changes: Any) -> None:
         manifest = self.manifest()
-        changes = {"entropy": str(manifest["entropy"]), "device": name, "identity": identity}
-        files.write_json(self.path / _MANIFEST, manifest | changes)
+        files.write_json(self.path / _MANIFEST, manifest | changes | {"entropy": str(manifest["entropy"])})
 
     def manifest(self) -> dict[str, Any]:
         with files.reading(self.path / _MANIFEST):
@@ -130,98 +106,26 @@ class RunFolder:
             return Task.of(manifest["task"], target, **manifest["options"])
 
     def add_round(self, index: int, proposed: Round) -> None:
-        arrays = {
-            "prepare": files.pack_texts([setting.prepare for setting in proposed.settings]),
-            "basis": files.pack_texts([setting.basis for setting in proposed.settings]),
-            "shots": proposed.shots,
-        }
-        self._add("rounds", index, arrays | {f"note.{name}": note for name, note in proposed.notes.items()})
+        self._write(f"rounds/{index + 1:06}.npz", proposed)
 
     def rounds(self) -> list[Round]:
-        rounds = []
-        for path in self._records("rounds"):
-            arrays = files.read_arrays(path)
-            with files.reading(path):
-                texts = files.unpack_texts(arrays["prepare"]), files.unpack_texts(arrays["basis"])
-                settings = tuple(map(Setting, *texts, arrays["shots"].tolist()))
-            notes = {name[5:]: note for name, note in arrays.items() if name.startswith("note.")}
-            rounds.append(Round(settings, notes))
-        return rounds
+        return [self._read(name, Round, format_1.round_of) for name in self._records("rounds")]
 
     def add_part(self, index: int, part: Part) -> None:
-        counts = part.counts.packed()
-        arrays = {
-            "setting": counts.setting,
-            "outcomes": counts.outcomes,
-            "count": counts.count,
-            "qubits": np.array(part.counts.outcomes.shape[1]),
-        }
-        self._add(
-            "counts",
-            index,
-            arrays
-            | {
-                "since": part.since,
-                "name": np.array(part.name),
-                "digest": np.array(part.digest),
-                "selection": np.array([part.kept, part.discarded]),
-                "origin": np.array(part.origin),
-                "bit_order": np.array(part.bit_order),
-                "replaces": np.array(part.replaces),
-                "unused": np.array(part.unused),
-                "contradictions": np.array([each.text for each in part.contradictions], str),
-                "contradiction_sizes": np.array([each.size for each in part.contradictions], float),
-            },
-        )
+        self._write(f"counts/{index + 1:06}.npz", part)
 
     def parts(self) -> list[Part]:
-        parts = []
-        for path in self._records("counts"):
-            arrays = files.read_arrays(path)
-            with files.reading(path):
-                counts = Counts(arrays["setting"], arrays["outcomes"], arrays["count"]).unpacked(
-                    int(arrays["qubits"])
-                )
-                found = zip(
-                    arrays.get("contradictions", ()), arrays.get("contradiction_sizes", ()), strict=True
-                )
-                parts.append(
-                    Part(
-                        counts,
-                        arrays["since"],
-                        str(arrays["name"]),
-                        str(arrays["digest"]),
-                        kept=int(arrays["selection"][0]),
-                        discarded=int(arrays["selection"][1]),
-                        origin=str(arrays["origin"]),
-                        bit_order=str(arrays["bit_order"]),
-                        replaces=int(arrays["replaces"]),
-                        unused=int(arrays.get("unused", 0)),
-                        contradictions=tuple(Contradiction(str(text), float(size)) for text, size in found),
-                    )
-                )
-        return parts
+        return [self._read(name, Part, format_1.part_of) for name in self._records("counts")]
 
     def keep(self, ticket: Ticket) -> None:
-        arrays = {
-            "tag": ticket.tag,
-            "numbers": ticket.numbers,
-            "shots": ticket.shots,
-            "job_id": ticket.job_id or "",
-            "at_stake": ticket.at_stake,
-        }
-        files.write_arrays(self.path / _TICKET, {name: np.asarray(value) for name, value in arrays.items()})
+        self._write(_TICKET, ticket)
 
     def ticket(self) -> Ticket | None:
         if not (self.path / _TICKET).exists():
             return None
-        arrays = files.read_arrays(self.path / _TICKET)
-        with files.reading(self.path / _TICKET):
-            job_id = str(arrays["job_id"]) or None
-            # Tickets of version 0.1 do not say.
-            is_remote = job_id is not None or str(self.manifest()["device"]).startswith("qiskit ibm_")
-            at_stake = bool(arrays.get("at_stake", is_remote))
-            return Ticket(str(arrays["tag"]), arrays["numbers"], arrays["shots"], job_id, at_stake)
+        return self._read(
+            _TICKET, Ticket, lambda arrays: format_1.ticket_of(arrays, self.manifest()["device"])
+        )
 
     def drop_ticket(self) -> None:
         (self.path / _TICKET).unlink(missing_ok=True)
@@ -233,10 +137,19 @@ class RunFolder:
                 dict(json.loads((self.path / RESULT).read_bytes())) if (self.path / RESULT).exists() else {}
             )
 
-    def _add(self, kind: str, index: int, arrays: dict[str, np.ndarray]) -> None:
-        files.write_arrays(self.path / kind / f"{index + 1:06}.npz", arrays)
+    def _write(self, name: str, record: Stored) -> None:
+        # An earlier qassay must refuse the folder from now on, and not misread it.
+        if self.manifest()["format"] < FORMAT:
+            self._amend(format=FORMAT)
+        files.write_arrays(self.path / name, record.to_arrays())
 
-    def _records(self, kind: str) -> list[Path]:
+    def _read(self, name: str, kind: type[_Record], from_format_1: Callable[[Arrays], _Record]) -> _Record:
+        """A run that began in format 1 keeps those records as they are."""
+        arrays = files.read_arrays(self.path / name)
+        with files.reading(self.path / name):
+            return kind.from_arrays(arrays) if "kind" in arrays else from_format_1(arrays)
+
+    def _records(self, folder: str) -> list[str]:
         """Numbered without gaps, so that a lost file is noticed when it is read."""
-        found = len(list((self.path / kind).glob("[0-9]*.npz")))
-        return [self.path / kind / f"{number:06}.npz" for number in range(1, found + 1)]
+        found = len(list((self.path / folder).glob("[0-9]*.npz")))
+        return [f"{folder}/{number:06}.npz" for number in range(1, found + 1)]

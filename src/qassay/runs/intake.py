@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from qassay.errors import InputError
+from qassay.experiment.counts import Counts
+from qassay.experiment.rounds import Round
+from qassay.experiment.settings import in_standard_order
 from qassay.protocols.checks.judgement import NO_CLAIM
-from qassay.readers import CountsTable, read_counts
+from qassay.readers import read_counts
+from qassay.readers.table.builder import CountsTable
 from qassay.runs import matching
-from qassay.runs.folder import Part
+from qassay.runs.records import Part
 from qassay.runs.session import Session
-from qassay.settings import Counts, Round, in_standard_order
 
 _RELABEL = "If these are new shots, give them the ids that settings.csv lists now."
 
@@ -114,7 +117,7 @@ def _is_calibration_in_use(session: Session, part: Part) -> bool:
     """Whether the counts precede a round whose scores were fixed with the inverse of a calibration."""
     first = 0
     for measured in session.history:
-        if "inverses" in measured.round.notes:
+        if measured.round.scorer is not None and measured.round.scorer.inverses is not None:
             return bool(part.counts.setting.min() < first)
         first += len(measured.round.settings)
     return False
@@ -123,7 +126,7 @@ def _is_calibration_in_use(session: Session, part: Part) -> bool:
 def _by_id(part: Part) -> Counts:
     """The counts with one key for each id. Ids never come near 2³¹ settings, and offsets may wrap."""
     keys = part.counts.setting + (part.since % 2**31 << 31)
-    return Counts(keys, part.counts.outcomes, part.counts.count)
+    return part.counts.renumbered(keys)
 
 
 def _growth(session: Session, part: Part, missing: np.ndarray) -> Part | None:

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from qassay import axes
 from qassay.errors import InputError
-from qassay.readers import CountsTable
-from qassay.runs.folder import Part
+from qassay.experiment import axes
+from qassay.experiment.counts import Counts
+from qassay.experiment.settings import Setting
+from qassay.readers.table.builder import CountsTable
+from qassay.runs.records import Part
 from qassay.runs.session import Session
-from qassay.runs.sheet import read_id
-from qassay.settings import Counts, Setting
+from qassay.runs.settings_file import read_id
 
 
 def match(session: Session, table: CountsTable) -> Part:
@@ -19,7 +20,7 @@ def match(session: Session, table: CountsTable) -> Part:
         return _given_before(session, table.counts) or _in_listed_order(session, table)
     numbers, since = _numbers(session, table)
     counts = table.counts
-    return Part(Counts(numbers[counts.setting], counts.outcomes, counts.count), since[counts.setting])
+    return Part(counts.renumbered(numbers[counts.setting]), since[counts.setting])
 
 
 def _given_before(session: Session, listed: Counts) -> Part | None:

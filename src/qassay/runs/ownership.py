@@ -1,9 +1,10 @@
 """A folder's counts and its open job belong to one device: one circuit, layout and set of options."""
 
-from qassay import notices
 from qassay.devices.jobs import FUNCTION, JobDevice
 from qassay.errors import DeviceError, InputError
-from qassay.runs.folder import RunFolder, Ticket
+from qassay.runs.folder import RunFolder
+from qassay.runs.records import Ticket
+from qassay.support import notices
 
 
 def hand_over(

@@ -5,21 +5,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from qassay import notices
+from qassay import mixed
 from qassay.devices.jobs import FunctionDevice
-from qassay.devices.lookup import SIMULATOR, SimulatedDevice, as_device
-from qassay.devices.noise import Noise
-from qassay.devices.simulator import Simulator
 from qassay.errors import DeviceError, InputError
+from qassay.experiment.rounds import shots_used
 from qassay.protocols.checks.judgement import NO_CLAIM
 from qassay.protocols.tasks import Task
 from qassay.results import Reconstruction, Result
 from qassay.runs import intake
 from qassay.runs.bit_order import bit_order_warnings
 from qassay.runs.driver import drive
+from qassay.runs.lookup import SIMULATOR, SimulatedDevice, as_device
 from qassay.runs.session import Session
-from qassay.settings import shots_used
-from qassay.targets import Target, mixed
+from qassay.simulator.device import Simulator
+from qassay.simulator.noise import Noise
+from qassay.support import notices
+from qassay.targets import Target
 
 Folder = str | Path | None
 

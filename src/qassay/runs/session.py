@@ -11,19 +11,22 @@ from typing import Self
 
 import numpy as np
 
-from qassay import files
 from qassay.devices.jobs import JobDevice
 from qassay.errors import InputError
+from qassay.experiment.counts import Counts
+from qassay.experiment.rounds import Measured, Round
+from qassay.experiment.settings import Setting
 from qassay.protocols.base import Protocol
 from qassay.protocols.checks.judgement import judged
 from qassay.protocols.checks.protocol import is_refuted
-from qassay.protocols.options import whole
 from qassay.protocols.tasks import Task
 from qassay.results import Result
-from qassay.runs.folder import RESULT, Part, RunFolder, Ticket
+from qassay.runs.folder import RESULT, RunFolder
 from qassay.runs.ownership import hand_over
-from qassay.runs.sheet import round_tag, run_tag, setting_id, write_sheet
-from qassay.settings import Counts, Measured, Round, Setting
+from qassay.runs.records import Part, Ticket
+from qassay.runs.settings_file import round_tag, run_tag, setting_id, write_settings
+from qassay.support import files
+from qassay.support.arguments import whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +47,7 @@ class Pending:
 
     def part(self, counts: Counts) -> Part:
         """From counts whose settings are indices into these."""
-        return Part(
-            Counts(self.numbers[counts.setting], counts.outcomes, counts.count), self.since[counts.setting]
-        )
+        return Part(counts.renumbered(self.numbers[counts.setting]), self.since[counts.setting])
 
 
 class Session:
@@ -148,13 +149,10 @@ class Session:
                 self.add_round(proposed)
         last = self.history[-1]
         waiting = np.flatnonzero(last.missing).tolist()
-        settings = last.round.settings
-        if not last.round.notes.get("in_order", False):
-            # Equal settings go side by side, so that the apparatus changes only once for them.
-            place: dict[tuple[str, str], int] = {}
-            waiting.sort(
-                key=lambda row: place.setdefault((settings[row].prepare, settings[row].basis), len(place))
-            )
+        settings, visits = last.round.settings, last.round.visits
+        # Within a block, equal settings go side by side, so that the apparatus changes only once for them.
+        first = {visits[row]: row for row in reversed(waiting)}
+        waiting.sort(key=lambda row: (visits[row][0], first[visits[row]]))
         since, shots = last.shots[waiting], last.missing[waiting].tolist()
         asked = [settings[row] for row in waiting]
         if since.any():
@@ -205,7 +203,7 @@ class Session:
         """Bring the folder's derived files up to date."""
         if self.folder is not None:
             pending = self.pending() or Pending(np.zeros(0, int), np.zeros(0, int), ())
-            write_sheet(self.folder.path, self.ids(pending), pending.settings)
+            write_settings(self.folder.path, self.ids(pending), pending.settings)
             if result is not None:
                 files.write_json(self.folder.path / RESULT, result.to_dict())
 

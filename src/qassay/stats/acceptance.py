@@ -4,9 +4,8 @@ import math
 
 from scipy.special import betaincc
 
+from qassay.limits import MAX_SHOTS
 from qassay.stats.search import smallest
-
-MOST_TRIALS = 10**15
 
 
 def chance_of_at_most(failures: int, trials: int, rate: float) -> float:
@@ -32,12 +31,12 @@ def tolerant_design(good_rate: float, bad_rate: float, alpha: float) -> tuple[in
     """Trials and allowed failures, such that each of the two rates is misjudged with a chance of `alpha`."""
 
     def trials(failures: int) -> int:
-        return smallest(lambda size: is_sound(failures, size, bad_rate, alpha), MOST_TRIALS)
+        return smallest(lambda size: is_sound(failures, size, bad_rate, alpha), MAX_SHOTS)
 
     def is_enough(designs: int) -> bool:
         return chance_of_at_most(designs - 1, trials(designs - 1), good_rate) >= 1 - alpha
 
-    failures = smallest(is_enough, int(MOST_TRIALS * bad_rate / 2) + 1) - 1
+    failures = smallest(is_enough, int(MAX_SHOTS * bad_rate / 2) + 1) - 1
     return trials(failures), failures
 
 

@@ -1,28 +1,22 @@
 """What should have been made."""
 
 from qassay.targets.base import State, Target
-from qassay.targets.chains import ChainState, ShallowState
-from qassay.targets.dense import DenseState
-from qassay.targets.dicke import DickeState
-from qassay.targets.gate_loading import gate, target
 from qassay.targets.gates import CliffordGate, Gate
-from qassay.targets.loading import state
-from qassay.targets.stabilizer import StabilizerState
-from qassay.targets.storage import from_stored, to_stored
+from qassay.targets.states.dense import DenseState
+from qassay.targets.states.dicke import DickeState
+from qassay.targets.states.mps_states import MpsState, ShallowState
+from qassay.targets.states.stabilizer import StabilizerState
 
 __all__ = [
-    "ChainState",
     "CliffordGate",
     "DenseState",
     "DickeState",
     "Gate",
+    "MpsState",
     "ShallowState",
     "StabilizerState",
     "State",
     "Target",
-    "from_stored",
-    "gate",
-    "state",
-    "target",
-    "to_stored",
 ]
+
+ChainState = MpsState  # its name in the first release's manual

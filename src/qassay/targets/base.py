@@ -8,17 +8,14 @@ from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
-from qassay.settings import Notes
-from qassay.targets import cones
-from qassay.targets.limits import MAX_DENSE_QUBITS
-from qassay.targets.matrices import Operation
-from qassay.tensor import pure
-from qassay.wording import counted
+from qassay.algebra import cones
+from qassay.algebra.matrices import Operation
+from qassay.algebra.tensors import mps
+from qassay.support.records import Arrays
+from qassay.support.wording import counted
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
-
-__all__ = ["MAX_DENSE_QUBITS", "State", "Target"]
 
 
 class Target(ABC):
@@ -39,6 +36,10 @@ class Target(ABC):
         """The unitary circuit that the target came from, if any. Its qubit k is qubit k here."""
         return self.make_circuit() if self.make_circuit else None
 
+    def named(self, label: str) -> Self:
+        self.label = label
+        return self
+
     @property
     def description(self) -> str:
         """What results call it. A label alone can mislead: X is both a gate and the stabilizer of |+⟩."""
@@ -49,12 +50,12 @@ class Target(ABC):
         return f"{label}, a {noun} on {width}"
 
     @abstractmethod
-    def to_arrays(self) -> Notes:
+    def to_arrays(self) -> Arrays:
         """What `from_arrays` needs, apart from the label, slack and circuit."""
 
     @classmethod
     @abstractmethod
-    def from_arrays(cls, arrays: Notes) -> Self:
+    def from_arrays(cls, arrays: Arrays) -> Self:
         """The inverse of `to_arrays`."""
 
     def __repr__(self) -> str:
@@ -73,11 +74,15 @@ class State(Target):
 
         Raises LimitError if that is too large.
         """
-        return pure.from_vector(self.vector())
+        return mps.from_vector(self.vector())
 
     @abstractmethod
     def sample_paulis(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Independent Paulis P, each with probability ⟨P⟩²/2ⁿ: (count, n) uint8 codes, and each ⟨P⟩."""
+
+    def product_axes(self) -> np.ndarray | None:
+        """Each qubit's Bloch vector, if the state is seen to be a product to rounding error."""
+        return None
 
     def conditioning(self) -> float | None:
         """A proven lower bound on every non-zero |⟨P⟩|, or None where none is known."""
@@ -95,6 +100,6 @@ class State(Target):
         """As `cones.light_cones`; None also for a state that came from no circuit."""
         if self.circuit is None:
             return None
-        from qassay.targets import circuits
+        from qassay.circuits import unitaries
 
-        return cones.light_cones(circuits.operations(self.circuit), self.qubits)
+        return cones.light_cones(unitaries.operations(self.circuit), self.qubits)

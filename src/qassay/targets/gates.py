@@ -7,14 +7,14 @@ from typing import Self
 import numpy as np
 import stim
 
-from qassay import paulis
+from qassay import limits
+from qassay.algebra import paulis
+from qassay.algebra.stabilizer.clifford import exact_unitary
+from qassay.algebra.stabilizer.pauli_group import from_bits, to_bits
 from qassay.errors import LimitError
-from qassay.settings import Notes
-from qassay.targets import limits
+from qassay.support.records import Arrays
 from qassay.targets.base import Target
-from qassay.targets.clifford import exact_unitary
-from qassay.targets.pauli_group import from_bits, to_bits
-from qassay.targets.stabilizer import StabilizerState
+from qassay.targets.states.stabilizer import StabilizerState
 
 
 class Gate(Target):
@@ -48,11 +48,11 @@ class DenseGate(Gate):
     def matrix(self) -> np.ndarray:
         return self._matrix
 
-    def to_arrays(self) -> Notes:
+    def to_arrays(self) -> Arrays:
         return {"matrix": self._matrix}
 
     @classmethod
-    def from_arrays(cls, arrays: Notes) -> Self:
+    def from_arrays(cls, arrays: Arrays) -> Self:
         return cls(arrays["matrix"])
 
 
@@ -76,9 +76,9 @@ class CliffordGate(Gate):
             images[index], negative[index] = from_bits(*image.to_numpy()), image.sign == -1
         return images[inverse], negative[inverse]
 
-    def to_arrays(self) -> Notes:
+    def to_arrays(self) -> Arrays:
         return StabilizerState(self.tableau).to_arrays()
 
     @classmethod
-    def from_arrays(cls, arrays: Notes) -> Self:
+    def from_arrays(cls, arrays: Arrays) -> Self:
         return cls(StabilizerState.from_arrays(arrays).tableau)

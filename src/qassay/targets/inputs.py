@@ -6,11 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import stim
 
-from qassay import axes
 from qassay.errors import InputError
+from qassay.experiment import axes
 from qassay.targets.base import State
-from qassay.targets.loading import state
-from qassay.targets.stabilizer import StabilizerState
+from qassay.targets.states.stabilizer import StabilizerState
 
 _HEADER = 'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[{}];\n'
 _PLAIN_CLIFFORD = re.compile(r"(?:[xhs] q\[\d+\];\n|cz q\[\d+\],q\[\d+\];\n)*")
@@ -68,9 +67,10 @@ def circuit_state(prepare: str, qubits: int) -> State:
         circuit = stim.Circuit(f"I {qubits - 1}\n" + prepare[len(header) :].translate(_TO_STIM))
         made: State = StabilizerState(circuit.to_tableau())
     else:
-        from qassay.targets import qasm
+        from qassay.circuits import qasm
+        from qassay.targets.parsers.circuits import state_from_circuit
 
-        made = state(qasm.parse(prepare))
+        made = state_from_circuit(qasm.parse(prepare))
     if made.qubits != qubits:
         raise InputError(f"An input circuit has {made.qubits} qubits, but the gate has {qubits}.")
     return made

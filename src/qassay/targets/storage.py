@@ -3,19 +3,19 @@
 import numpy as np
 
 from qassay.errors import InputError
-from qassay.settings import Notes
+from qassay.support.records import Arrays
 from qassay.targets.base import Target
-from qassay.targets.chains import ChainState, ShallowState
-from qassay.targets.dense import DenseState
-from qassay.targets.dicke import DickeState
 from qassay.targets.gates import CliffordGate, DenseGate
-from qassay.targets.stabilizer import StabilizerState
+from qassay.targets.states.dense import DenseState
+from qassay.targets.states.dicke import DickeState
+from qassay.targets.states.mps_states import MpsState, ShallowState
+from qassay.targets.states.stabilizer import StabilizerState
 
 KINDS: dict[str, type[Target]] = {
     StabilizerState.kind: StabilizerState,
     DenseState.kind: DenseState,
     DickeState.kind: DickeState,
-    ChainState.kind: ChainState,
+    MpsState.kind: MpsState,
     ShallowState.kind: ShallowState,
     CliffordGate.kind: CliffordGate,
     DenseGate.kind: DenseGate,
@@ -28,7 +28,7 @@ def to_stored(target: Target) -> dict[str, np.ndarray]:
     return {**target.to_arrays(), **{name: np.array(value) for name, value in common.items()}}
 
 
-def from_stored(arrays: Notes) -> Target:
+def from_stored(arrays: Arrays) -> Target:
     """The inverse of `to_stored`."""
     if "kind" in arrays and str(arrays["kind"]) not in KINDS:
         raise InputError(

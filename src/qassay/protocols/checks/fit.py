@@ -8,11 +8,13 @@ import math
 
 import numpy as np
 
-from qassay import paulis
-from qassay.contradictions import FALSE_ALARMS, Contradiction
-from qassay.settings import Counts, History, Setting, in_standard_order
-from qassay.tensor import predictions
-from qassay.tensor.trains import Train
+from qassay.algebra import paulis
+from qassay.algebra.tensors import predictions
+from qassay.algebra.tensors.mpo import Train
+from qassay.experiment.contradictions import FALSE_ALARMS, Contradiction
+from qassay.experiment.counts import Counts
+from qassay.experiment.rounds import History, all_counts
+from qassay.experiment.settings import Setting
 
 _TOLERANCE = 0.01  # of a probability; a sound fit has errors of its own
 _MOST_ANCHORS = 48  # qubits that are paired with every other
@@ -28,13 +30,7 @@ _CAUSES = (
 
 def misfits(train: Train, history: History) -> list[Contradiction]:
     """The worst that pairs and whole strings show, if any."""
-    starts = np.cumsum([0, *(len(measured.round.settings) for measured in history)])
-    parts = [
-        Counts(measured.counts.setting + start, measured.counts.outcomes, measured.counts.count)
-        for measured, start in zip(history, starts, strict=False)
-    ]
-    every = [setting for measured in history for setting in measured.round.settings]
-    settings, counts = in_standard_order(every, Counts.join(parts))
+    settings, counts = all_counts(history)
     seen = [found for check in (_pairs, _strings) if (found := check(train, settings, counts))]
     if not seen:
         return []

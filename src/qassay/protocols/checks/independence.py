@@ -5,14 +5,14 @@ import math
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from qassay.contradictions import FALSE_ALARMS, GROSS, Contradiction
-from qassay.protocols.existing.taken import Taken
-from qassay.settings import Counts
+from qassay.experiment.contradictions import FALSE_ALARMS, GROSS, Contradiction
+from qassay.experiment.counts import Counts
+from qassay.protocols.counts.dataset import Dataset
 
 
-def twins(taken: Taken, share: float) -> Contradiction | None:
+def twins(data: Dataset, share: float) -> Contradiction | None:
     """`share` is of the check's false alarms."""
-    counts, shots, seen = taken.counts, taken.shots, dict[str, int]()
+    counts, shots, seen = data.counts, data.shots, dict[str, int]()
     order = np.argsort(counts.setting, kind="stable")
     rare = math.log(share * FALSE_ALARMS["twins"] / len(shots) ** 2)
     for index, rows in enumerate(np.split(order, np.cumsum(np.bincount(counts.setting))[:-1])):
@@ -22,7 +22,7 @@ def twins(taken: Taken, share: float) -> Contradiction | None:
         is_telling = gammaln(shots[index] + 1) + cells.sum() < rare
         if is_telling and (twin := seen.setdefault(own.digest(), index)) != index:
             return Contradiction(
-                f"The settings {taken.name(twin)} and {taken.name(index)} have the very same counts, so the "
+                f"The settings {data.name(twin)} and {data.name(index)} have the very same counts, so the "
                 "shots are not independent and the interval does not hold. A simulator with one seed for all "
                 "circuits does this, and so do copied rows.",
                 # The noise of one setting no longer averages away. Each still describes the state.

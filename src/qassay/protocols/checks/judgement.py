@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from qassay.contradictions import GROSS, Contradiction
+from qassay.experiment.contradictions import GROSS, Contradiction
 from qassay.results import Result, StateEstimate
 from qassay.targets import State, Target
 

@@ -11,13 +11,13 @@ from itertools import count, islice
 
 import numpy as np
 
-from qassay import paulis
-from qassay.contradictions import FALSE_ALARMS, Contradiction
-from qassay.designs.frame import Coordinates, Frame
-from qassay.designs.gate_designs import gate_frame
+from qassay.algebra import paulis
+from qassay.algebra.frames.frame import Coordinates, Frame
+from qassay.designs.tuned.tuned_gates import gate_frame
+from qassay.experiment.contradictions import FALSE_ALARMS, Contradiction
+from qassay.mixed import nearest_physical
 from qassay.protocols.checks.judgement import no_state_explains
-from qassay.protocols.existing.taken import Taken
-from qassay.targets.mixed import nearest_physical
+from qassay.protocols.counts.dataset import Dataset
 
 _WHOLE_STATE, _WHOLE_GATE = 4, 2  # qubits
 _WINDOW, _MOST_WINDOWS = 3, 4  # of a wider state; a mistake in the data shows nearly everywhere
@@ -25,16 +25,14 @@ _STEPS = 150
 _ROUNDED_ANGLES = 1e-4  # can cause a contradiction of this size
 
 
-def impossible_frequencies(taken: Taken, share: float) -> Contradiction | None:
-    qubits, is_gate = taken.counts.outcomes.shape[1], bool(taken.settings[0].prepare)
+def impossible_frequencies(data: Dataset, share: float) -> Contradiction | None:
+    qubits, is_gate = data.counts.outcomes.shape[1], bool(data.settings[0].prepare)
     if is_gate and qubits > _WHOLE_GATE:
         return None
     width = qubits if qubits <= _WHOLE_STATE else _WINDOW
     starts = np.unique(np.linspace(0, qubits - width, min(_MOST_WINDOWS, -(-qubits // width))).astype(int))
     alpha = share * FALSE_ALARMS["positivity"] / len(starts)
-    size, start = max(
-        (_excess(taken, slice(start, start + width), alpha), start) for start in starts.tolist()
-    )
+    size, start = max((_excess(data, slice(start, start + width), alpha), start) for start in starts.tolist())
     if size <= _ROUNDED_ANGLES:
         return None
     where = "" if width == qubits else f" of qubits {start} to {start + width - 1}"
@@ -42,12 +40,12 @@ def impossible_frequencies(taken: Taken, share: float) -> Contradiction | None:
     return no_state_explains(f"no {source} gives the frequencies{where} in all the settings at once", size)
 
 
-def _excess(taken: Taken, window: slice, alpha: float) -> float:
+def _excess(data: Dataset, window: slice, alpha: float) -> float:
     """Twice the share of the shots that no state accounts for, or 0 where chance could explain it.
 
     Twice, since two probabilities that differ by d are each only d/2 from their mean.
     """
-    frame, halves, blind = _tables(taken, window)
+    frame, halves, blind = _tables(data, window)
     shots = halves.sum(axis=2) * halves.any(axis=2).all(axis=0)
     if np.count_nonzero(shots[0]) < 2:
         return 0.0
@@ -72,10 +70,10 @@ def _excess(taken: Taken, window: slice, alpha: float) -> float:
     return float(2 * excess / np.ptp(witness, axis=1).sum()) if excess > margin(witness) else 0.0
 
 
-def _tables(taken: Taken, window: slice) -> tuple[Frame, np.ndarray, list[tuple[int, np.ndarray]]]:
+def _tables(data: Dataset, window: slice) -> tuple[Frame, np.ndarray, list[tuple[int, np.ndarray]]]:
     """The window's distinct settings, their counts in two random halves, and where each bit is unmeasured."""
-    counts, directions = taken.counts, taken.directions[:, window]
-    prepares, width = [setting.prepare for setting in taken.settings], directions.shape[1]
+    counts, directions = data.counts, data.directions[:, window]
+    prepares, width = [setting.prepare for setting in data.settings], directions.shape[1]
     if prepares[0]:
         frame, place = gate_frame(prepares, directions), np.arange(len(prepares))
     else:

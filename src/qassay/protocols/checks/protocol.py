@@ -5,16 +5,17 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from qassay import axes
-from qassay.contradictions import Contradiction
-from qassay.protocols.base import Protocol, complete_rounds
+from qassay.experiment import axes
+from qassay.experiment.contradictions import Contradiction
+from qassay.experiment.rounds import History, Measured, Round, complete_rounds
+from qassay.experiment.settings import in_standard_order
+from qassay.protocols.base import Protocol
 from qassay.protocols.checks.independence import twins
 from qassay.protocols.checks.judgement import judged
 from qassay.protocols.checks.marginals import unequal_marginals
 from qassay.protocols.checks.positivity import impossible_frequencies
-from qassay.protocols.existing.taken import Taken
+from qassay.protocols.counts.dataset import Dataset
 from qassay.results import Plan, Result
-from qassay.settings import History, Measured, Round, in_standard_order
 from qassay.targets import Target
 
 # A setting with fewer shots can hardly contradict anything, and a wide run has millions of those.
@@ -61,13 +62,13 @@ def contradictions(history: History, corrects_readout: bool) -> list[Contradicti
     checks = [unequal_marginals, *[impossible_frequencies] * (not corrects_readout), twins]
     for number, measured in enumerate(rounds := complete_rounds(history), 1):
         if measured not in _found:
-            taken, share = _telling(measured), 1 / (number * (number + 1))
-            _found[measured] = [None if taken is None else check(taken, share) for check in checks]
+            data, share = _telling(measured), 1 / (number * (number + 1))
+            _found[measured] = [None if data is None else check(data, share) for check in checks]
     kinds = (list(filter(None, kind)) for kind in zip(*(_found[each] for each in rounds), strict=True))
     return [max(kind, key=lambda found: found.size) for kind in kinds if kind]
 
 
-def _telling(measured: Measured) -> Taken | None:
+def _telling(measured: Measured) -> Dataset | None:
     """The settings that have the most shots, without calibrations, or None if there is nothing to compare."""
     settings, counts = in_standard_order(measured.round.settings, measured.counts)
     shots = np.array(
@@ -77,4 +78,4 @@ def _telling(measured: Measured) -> Taken | None:
     chosen = np.sort(np.argsort(-shots, kind="stable")[:most])
     if len(chosen := chosen[shots[chosen] >= _FEWEST_SHOTS]) < 2:
         return None
-    return Taken(settings, counts).only(chosen)
+    return Dataset(settings, counts).only(chosen)

@@ -1,0 +1,1 @@
+"""Paulis, stabilizers, frames and tensor networks, on plain arrays."""

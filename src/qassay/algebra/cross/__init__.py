@@ -1,0 +1,1 @@
+"""Cross approximation: an MPO from few of its entries."""

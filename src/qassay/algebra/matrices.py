@@ -1,0 +1,77 @@
+"""Small matrices acting on chosen qubits. A matrix's first qubit is its most significant."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from qassay import limits
+from qassay.support.progress import progress
+
+Operation = tuple[np.ndarray, tuple[int, ...]]
+
+_FUSED_QUBITS = 5
+_FUSE_FROM_QUBITS = 13  # from here a pass over the vector costs more than multiplying gates together
+
+
+def apply(matrix: np.ndarray, sites: Sequence[int], tensor: np.ndarray) -> np.ndarray:
+    """A matrix applied to some axes of a tensor that has one axis for each qubit."""
+    moved = np.moveaxis(tensor, sites, range(len(sites)))
+    product = matrix @ moved.reshape(len(matrix), -1)
+    return np.asarray(np.moveaxis(product.reshape(moved.shape), range(len(sites)), sites))
+
+
+def compose(operations: Sequence[Operation]) -> Operation:
+    """One operation that does the given ones in order."""
+    if len(operations) == 1:
+        return operations[0]
+    sites = tuple(sorted({qubit for _, qubits in operations for qubit in qubits}))
+    tensor = np.eye(2 ** len(sites), dtype=complex).reshape(*(2,) * len(sites), -1)
+    for matrix, qubits in operations:
+        tensor = apply(matrix, [sites.index(qubit) for qubit in qubits], tensor)
+    return tensor.reshape(2 ** len(sites), -1), sites
+
+
+def output_vector(operations: Sequence[Operation], qubits: int) -> np.ndarray:
+    """The state that operations make from |0…0⟩."""
+    limits.check_dense(qubits)
+    tensor = np.zeros((2,) * qubits, complex)
+    tensor.flat[0] = 1
+    groups = _groups(operations) if qubits >= _FUSE_FROM_QUBITS else ([each] for each in operations)
+    with progress("Simulating the target", len(operations), "gate") as bar:
+        for group in groups:
+            tensor = apply(*compose(group), tensor)
+            bar.update(len(group))
+    vector = tensor.reshape(-1)
+    vector /= np.linalg.norm(vector)
+    return vector
+
+
+def unitary(operations: Sequence[Operation], qubits: int) -> np.ndarray:
+    """The matrix of some operations on all the qubits."""
+    tensor = np.eye(2**qubits, dtype=complex).reshape(*(2,) * qubits, -1)
+    with progress("Multiplying the gates", len(operations), "gate") as bar:
+        for group in _groups(operations):
+            tensor = apply(*compose(group), tensor)
+            bar.update(len(group))
+    return tensor.reshape(2**qubits, -1)
+
+
+def _groups(operations: Sequence[Operation]) -> Iterator[list[Operation]]:
+    """Runs of consecutive operations that touch few qubits between them."""
+    group: list[Operation] = []
+    touched: set[int] = set()
+    for operation in operations:
+        if group and len(touched.union(operation[1])) > _FUSED_QUBITS:
+            yield group
+            group, touched = [], set()
+        group.append(operation)
+        touched.update(operation[1])
+    if group:
+        yield group
+
+
+def reverse_qubits(array: np.ndarray) -> np.ndarray:
+    """Convert a vector or matrix between Qiskit's bit order and ours."""
+    qubits = len(array).bit_length() - 1
+    order = [side * qubits + qubit for side in range(array.ndim) for qubit in reversed(range(qubits))]
+    return array.reshape((2,) * len(order)).transpose(order).reshape(array.shape)

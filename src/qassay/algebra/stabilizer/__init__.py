@@ -1,0 +1,1 @@
+"""Stabilizer groups and Clifford gates, at any width."""

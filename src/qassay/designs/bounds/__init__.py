@@ -1,0 +1,1 @@
+"""Scores whose mean only bounds the fidelity."""

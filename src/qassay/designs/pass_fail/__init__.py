@@ -1,0 +1,1 @@
+"""Random tests that the target always passes."""

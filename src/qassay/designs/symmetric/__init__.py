@@ -1,0 +1,1 @@
+"""Designs for GHZ, W and Dicke states of any width."""

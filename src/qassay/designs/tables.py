@@ -1,0 +1,37 @@
+"""Scores that are listed for every outcome."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qassay.algebra import paulis
+from qassay.algebra.sites import site_by_site
+from qassay.designs.base import Draws
+from qassay.experiment.counts import Counts
+from qassay.experiment.rounds import Scorer
+
+
+@dataclass(frozen=True, eq=False)
+class ScoreTable(Scorer, kind="table"):
+    table: np.ndarray  # (rows, outcomes)
+    row: np.ndarray  # (settings,)
+
+    def raw(self, counts: Counts) -> np.ndarray:
+        return np.asarray(self.table[self.row[counts.setting], paulis.to_indices(counts.outcomes, 2)])
+
+    def corrected(self, counts: Counts, inverses: np.ndarray) -> np.ndarray:
+        return ScoreTable(site_by_site(inverses.mT, self.table), self.row).raw(counts)
+
+
+def table_draws(
+    table: np.ndarray,
+    bases: Sequence[str],
+    prepares: Sequence[str] | None,
+    indices: np.ndarray,
+    times: np.ndarray,
+) -> Draws:
+    """Listed settings whose raw scores are the rows of a (settings, outcomes) table."""
+    listed, row = np.unique(indices, return_inverse=True)
+    chosen = None if prepares is None else [prepares[index] for index in indices]
+    return Draws([bases[index] for index in indices], ScoreTable(table[listed], row), times, chosen)

@@ -1,0 +1,1 @@
+"""Tables of scores that are optimised for a small target."""

@@ -1,0 +1,1 @@
+"""The vocabulary that all else shares: options, settings, rounds, counts and their scores."""

@@ -1,0 +1,111 @@
+"""The text of a setting's `basis` and `prepare`, and the Bloch vectors that it stands for."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from qassay.algebra import paulis
+from qassay.algebra.sites import site_by_site
+from qassay.errors import InputError
+
+# I, which appears only in counts that users bring, marks a qubit whose outcome carries no information.
+DIRECTIONS = np.array([[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]])
+
+_PAULI_BASIS = re.compile("[IXYZ]+")
+_CALIBRATE = "calibrate:"
+_PRODUCT_INPUT = re.compile("(?:[XYZ][+-])+")
+
+
+def is_pauli(basis: str) -> bool:
+    """Whether a basis is written with letters alone."""
+    return _PAULI_BASIS.fullmatch(basis) is not None
+
+
+def directions(bases: Sequence[str]) -> np.ndarray:
+    """The (m, n, 3) Bloch directions of outcome 0, for bases of equal width."""
+    if is_pauli("".join(bases)):
+        return np.asarray(DIRECTIONS[paulis.to_codes(bases)])
+    return np.array([[_direction(token) for token in tokens(basis)] for basis in bases])
+
+
+def tokens(basis: str) -> list[str]:
+    """One piece of text for each qubit."""
+    return list(basis) if is_pauli(basis) else basis.split()
+
+
+def _direction(token: str) -> Sequence[float]:
+    if len(token) == 1 and token in paulis.LETTERS:
+        return tuple(DIRECTIONS[paulis.LETTERS.index(token)])
+    try:
+        theta, phi = (float(angle) for angle in token.split(":"))
+    except ValueError:
+        theta = phi = math.nan
+    if not (math.isfinite(theta) and math.isfinite(phi)):
+        raise InputError(f"{token[:40]!r} is not an axis. Write X, Y, Z, or theta:phi in radians.")
+    return math.sin(theta) * math.cos(phi), math.sin(theta) * math.sin(phi), math.cos(theta)
+
+
+def spell_basis(bloch: np.ndarray) -> str:
+    """The basis whose outcome 0 lies along the given (n, 3) unit vectors."""
+    pieces = []
+    for x, y, z in bloch:
+        letter = np.flatnonzero(np.abs(DIRECTIONS - (x, y, z)).max(axis=1) < 1e-13)
+        if letter.size:
+            pieces.append(paulis.LETTERS[letter[0]])
+        else:
+            pieces.append(f"{math.atan2(math.hypot(x, y), z):.12f}:{math.atan2(y, x):.12f}")
+    return "".join(pieces) if is_pauli("".join(pieces)) else " ".join(pieces)
+
+
+def angles(bloch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The polar and azimuthal angles of Bloch vectors (..., 3)."""
+    x, y, z = np.moveaxis(bloch, -1, 0)
+    return np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
+
+
+def rotations(bloch: np.ndarray) -> np.ndarray:
+    """Unitaries (..., 2, 2) whose row o is the bra of outcome o along each Bloch vector."""
+    theta, phi = angles(bloch)
+    cos, sin, phase = np.cos(theta / 2), np.sin(theta / 2), np.exp(-1j * phi)
+    return np.stack([np.stack([cos, sin * phase], -1), np.stack([sin, -cos * phase], -1)], -2)
+
+
+def probabilities(states: np.ndarray, turns: np.ndarray) -> np.ndarray:
+    """Of each outcome, for (m, 2ⁿ) amplitudes and their (m, n, 2, 2) `rotations`."""
+    return np.asarray(np.abs(site_by_site(turns.swapaxes(0, 1), states)) ** 2)
+
+
+def is_product_input(prepare: str) -> bool:
+    """Whether `prepare` is a product of Pauli eigenstates, such as `Z+X-`."""
+    return _PRODUCT_INPUT.fullmatch(prepare) is not None
+
+
+def calibration_input(bits: str) -> str:
+    """The `prepare` text that asks for a bit string in place of the circuit, to be measured in Z."""
+    return _CALIBRATE + bits
+
+
+def calibration_bits(prepare: str) -> str | None:
+    """The inverse of `calibration_input`, and None for any other input."""
+    return prepare.removeprefix(_CALIBRATE) if prepare.startswith(_CALIBRATE) else None
+
+
+def spell_inputs(codes: np.ndarray, negative: np.ndarray) -> list[str]:
+    """The `prepare` text of product inputs, from (m, n) axes 1 to 3 and (m, n) sign bits."""
+    letters = np.frombuffer(paulis.LETTERS.encode(), np.uint8)[codes]
+    signs = np.frombuffer(b"+-", np.uint8)[negative.astype(np.uint8)]
+    return [row.tobytes().decode() for row in np.stack([letters, signs], -1)]
+
+
+def read_inputs(prepares: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The inverse of `spell_inputs`."""
+    signs = np.frombuffer("".join(prepares).encode(), np.uint8)[1::2].reshape(len(prepares), -1)
+    return paulis.to_codes([prepare[::2] for prepare in prepares]), signs == ord("-")
+
+
+def bloch_vector(ket: np.ndarray) -> np.ndarray:
+    """Components that are rounding error are dropped, since their signs would decide an axis's angles."""
+    bloch = paulis.expectations(np.outer(ket, ket.conj()))[1:] / np.vdot(ket, ket).real
+    return np.where(np.abs(bloch) < 1e-14, 0.0, bloch)

@@ -1,0 +1,95 @@
+"""What the user asked for, checked once. Run folders store these fields by name."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from qassay.errors import LimitError
+from qassay.limits import DEFAULT_MAX_SETTINGS, DEFAULT_MAX_SHOTS, NOTABLE_SHOTS
+from qassay.support.arguments import real, whole
+
+# Without a clock, designs are compared as if a setting cost this many shots.
+_SETTING_IN_SHOTS = 5
+
+
+@dataclass(kw_only=True)
+class Options:
+    """The limits and the clock, which every task has."""
+
+    method: str = "auto"
+    max_shots: int | None = None
+    shot_seconds: float | None = None
+    setting_seconds: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.max_shots is not None:
+            self.max_shots = whole("max_shots", self.max_shots)
+        for name in ("shot_seconds", "setting_seconds"):
+            if getattr(self, name) is not None:
+                setattr(self, name, real(name, getattr(self, name), 0, math.inf, "0.02", closed=True))
+
+    @property
+    def shot_limit(self) -> int:
+        return self.max_shots or DEFAULT_MAX_SHOTS
+
+    @property
+    def has_clock(self) -> bool:
+        return bool(self.shot_seconds or self.setting_seconds)
+
+    def seconds(self, shots: float, changes: float) -> float | None:
+        if not self.has_clock:
+            return None
+        return shots * (self.shot_seconds or 0) + changes * (self.setting_seconds or 0)
+
+    def price(self, shots: float, settings: float, changes: float) -> float:
+        """What a plan minimises. `changes` counts a setting once for each round that uses it."""
+        if not self.has_clock:
+            return shots + _SETTING_IN_SHOTS * settings
+        # Shots are never quite free, or a plan would spend millions of them to save one setting.
+        return shots * (self.shot_seconds or 1e-3 * (self.setting_seconds or 0)) + changes * (
+            self.setting_seconds or 0
+        )
+
+    def announce(self, shots: float, remedy: str) -> list[str]:
+        """A warning for a long run that the user did not limit. Raises for a hopeless one."""
+        if self.max_shots is not None or shots <= NOTABLE_SHOTS:
+            return []
+        if shots >= 0.99 * DEFAULT_MAX_SHOTS:
+            raise LimitError(
+                f"This would take over {DEFAULT_MAX_SHOTS:,} shots. {remedy} To run it anyway, set max_shots."
+            )
+        return [f"This run will take about {shots:,.0f} shots. {remedy}"]
+
+
+@dataclass(kw_only=True)
+class Goal(Options):
+    """The options of `estimate`."""
+
+    epsilon: float = 0.01
+    confidence: float = 0.95
+    max_settings: int | None = None
+    shrinking_noise: bool = False
+    truncate: float = 0.0
+    readout: Any = False  # True to plan a calibration, or the tallies of the user's own
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.epsilon = real("epsilon", self.epsilon, 1e-7, 1, "0.01")
+        self.confidence = real("confidence", self.confidence, 0, 1, "0.95")
+        self.truncate = real("truncate", self.truncate, 0, self.epsilon, "a fifth of epsilon", closed=True)
+        self.shrinking_noise = bool(self.shrinking_noise)
+        if self.max_settings is not None:
+            self.max_settings = whole("max_settings", self.max_settings)
+
+    @property
+    def alpha(self) -> float:
+        return 1 - self.confidence
+
+    @property
+    def settings_cost(self) -> bool:
+        """Whether the user has limited the settings, or put them on a clock."""
+        return self.max_settings is not None or self.has_clock
+
+    @property
+    def setting_limit(self) -> int:
+        return self.max_settings or DEFAULT_MAX_SETTINGS

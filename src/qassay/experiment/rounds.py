@@ -1,0 +1,170 @@
+"""A round: settings that are handed over together, with all that was fixed beforehand to judge them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate
+from typing import Literal, Self, TypeVar
+
+import numpy as np
+
+from qassay.errors import InputError
+from qassay.experiment.counts import Counts
+from qassay.experiment.settings import RepeatedSetting, Setting, distinct, in_standard_order
+from qassay.support.files import pack_texts, unpack_texts
+from qassay.support.records import Arrays, Stored
+
+# What counts as one independent observation.
+Sampling = Literal[
+    "fresh",  # a shot, since a setting was drawn for each
+    "shared",  # a row, whose shots share one draw
+    "terms",  # a drawn Pauli, whose score is unbounded and whose shots depend on the draw
+]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scorer(Stored, kind="scorer"):
+    """Gives each outcome the score `offset + scale · raw`. Its arrays have a row for each setting."""
+
+    offset: np.ndarray | float = 0.0
+    scale: np.ndarray | float = 1.0
+    inverses: np.ndarray | None = None  # of each qubit's confusion matrix, where the readout is corrected
+
+    def raw(self, counts: Counts) -> np.ndarray:
+        """For each row of the counts."""
+        raise NotImplementedError
+
+    def corrected(self, counts: Counts, inverses: np.ndarray) -> np.ndarray:
+        """The raw scores of the true outcomes, summed with the inverses' weights. A scorer may lack this."""
+        raise NotImplementedError
+
+    def scores(self, counts: Counts) -> np.ndarray:
+        raw = self.raw(counts) if self.inverses is None else self.corrected(counts, self.inverses)
+        offset, scale = (
+            np.take(each, counts.setting) if np.ndim(each) else each for each in (self.offset, self.scale)
+        )
+        return np.asarray(offset + scale * raw)
+
+    @classmethod
+    def of(cls, measured: "Measured") -> Self:
+        return _expected(cls, measured.round.scorer)
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis(Stored, kind="analysis"):
+    """What a protocol fixes before a round, such as bets or allowed failures. Its guarantee rests on that."""
+
+    @classmethod
+    def of(cls, measured: "Measured") -> Self:
+        return _expected(cls, measured.round.analysis)
+
+
+_Record = TypeVar("_Record", bound=Stored)
+
+
+def _expected(kind: type[_Record], record: Stored | None) -> _Record:
+    if not isinstance(record, kind):
+        raise InputError(f"A round of this run lacks its {kind.kind}. Restore the run folder from a copy.")
+    return record
+
+
+@dataclass(frozen=True, eq=False)
+class Round(Stored, kind="round"):
+    settings: tuple[Setting, ...] = ()
+    scorer: Scorer | None = None
+    sampling: Sampling = "fresh"
+    analysis: Analysis | None = None
+    method: str = ""  # as the result names it
+    # Each row's block, if there are several. Blocks are measured in increasing order, and one's rows in any.
+    blocks: np.ndarray | None = None
+
+    @cached_property
+    def shots(self) -> np.ndarray:
+        return np.array([setting.shots for setting in self.settings], dtype=np.int64)
+
+    @property
+    def visits(self) -> list[tuple[int, tuple[str, ...]]]:
+        """Each row's block and configuration. The apparatus is set once for rows that share both."""
+        blocks = [0] * len(self.settings) if self.blocks is None else self.blocks.tolist()
+        return [(block, each.configuration) for block, each in zip(blocks, self.settings, strict=True)]
+
+    @cached_property
+    def changes(self) -> int:
+        return len(set(self.visits))
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return Stored.to_arrays(replace(self, settings=())) | {
+            "prepare": pack_texts([setting.prepare for setting in self.settings]),
+            "basis": pack_texts([setting.basis for setting in self.settings]),
+            "twirls": pack_texts([" ".join(setting.configuration[2:]) for setting in self.settings]),
+            "shots": self.shots,
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Self:
+        prepares, bases, twirls = (unpack_texts(arrays[name]) for name in ("prepare", "basis", "twirls"))
+        settings = (
+            RepeatedSetting(prepare, basis, shots, tuple(twirl.split()))
+            if twirl
+            else Setting(prepare, basis, shots)
+            for prepare, basis, shots, twirl in zip(
+                prepares, bases, arrays["shots"].tolist(), twirls, strict=True
+            )
+        )
+        return replace(super().from_arrays(arrays), settings=tuple(settings))
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """A round with the counts that it has so far."""
+
+    round: Round
+    counts: Counts
+
+    @cached_property
+    def shots(self) -> np.ndarray:
+        """The shots that each setting really got."""
+        return self.counts.shots(len(self.round.settings))
+
+    @property
+    def missing(self) -> np.ndarray:
+        """The shots that each setting still needs."""
+        return np.asarray(np.maximum(self.round.shots - self.shots, 0))
+
+    @property
+    def planned_counts(self) -> np.ndarray:
+        """Each row's count, scaled so that its setting has the shots that were planned."""
+        return np.asarray(self.counts.count * (self.round.shots / self.shots)[self.counts.setting])
+
+    def scores(self) -> np.ndarray:
+        return Scorer.of(self).scores(self.counts)
+
+
+History = Sequence[Measured]
+
+
+def complete_rounds(history: History) -> History:
+    return history[:-1] if history and history[-1].missing.any() else history
+
+
+def shots_used(history: History) -> int:
+    return sum(measured.counts.total for measured in history)
+
+
+def settings_used(history: History) -> set[tuple[str, ...]]:
+    """The distinct settings that have at least one shot."""
+    return distinct(
+        measured.round.settings[index] for measured in history for index in np.flatnonzero(measured.shots)
+    )
+
+
+def all_counts(history: History) -> tuple[tuple[Setting, ...], Counts]:
+    """The rounds as one, `in_standard_order`."""
+    starts = accumulate((len(measured.round.settings) for measured in history), initial=0)
+    parts = [
+        each.counts.renumbered(each.counts.setting + start)
+        for each, start in zip(history, starts, strict=False)
+    ]
+    return in_standard_order(
+        [setting for each in history for setting in each.round.settings], Counts.join(parts)
+    )

@@ -1,0 +1,202 @@
+"""Mixed states as matrix product operators: what `reconstruct` returns, and what the simulator can make."""
+
+import itertools
+import math
+import os
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from qassay import limits
+from qassay.algebra import paulis
+from qassay.algebra.tensors import models, mpo
+from qassay.errors import InputError, LimitError, QassayWarning
+from qassay.loading import state
+from qassay.support import files
+from qassay.support.records import Arrays
+from qassay.targets.base import Target
+
+FORMAT = 1
+MODELS = ("ising:T", "lptn:BOND,SEED")
+
+_MAX_FIDELITY_ENTRIES = 2**26
+_NOTABLE_DISTANCE = 1e-3
+_CONTRACTION = ["einsum_path", (0, 1), (0, 2), (0, 1)]
+
+
+class MatrixProductOperator(Target):
+    """An operator of unit trace. The product of `cores[k][:, code, :]` is a Pauli string's expectation."""
+
+    kind = "mixed"
+
+    def __init__(self, cores: Sequence[Any]) -> None:
+        arrays = [np.asarray(core) for core in cores]
+        limits.check_qubits(len(arrays))
+        if not all(
+            core.ndim == 3 and core.dtype.kind in "iuf" and np.isfinite(core).all() for core in arrays
+        ):
+            raise InputError("Each core must be a real, finite array of shape (left, 4, right).")
+        bonds = [1, *(core.shape[2] for core in arrays[:-1]), 1]
+        if [core.shape for core in arrays] != [(left, 4, right) for left, right in itertools.pairwise(bonds)]:
+            raise InputError(
+                "The cores must have shapes (left, 4, right) that fit together, with 1 at both ends."
+            )
+        try:
+            self.cores = tuple(mpo.with_unit_trace([core.astype(float) for core in arrays]))
+        except ZeroDivisionError:
+            raise InputError(
+                "The cores give the identity string the value 0, so they are no state."
+            ) from None
+        for core in self.cores:
+            core.flags.writeable = False
+        self.qubits = len(self.cores)
+
+    def __repr__(self) -> str:
+        return f"<matrix product operator on {self.qubits} qubits, of bond {self.bond}>"
+
+    @property
+    def bond(self) -> int:
+        return mpo.bond(self.cores)
+
+    @property
+    def bonds(self) -> tuple[int, ...]:
+        """The bond after each qubit but the last."""
+        return tuple(len(core) for core in self.cores[1:])
+
+    def expectation(self, string: str) -> float:
+        """Of one Pauli string, such as "XIZ"."""
+        if not isinstance(string, str) or len(string) != self.qubits or set(string) - set(paulis.LETTERS):
+            raise InputError(
+                f"A Pauli string needs one of I, X, Y and Z for each of the {self.qubits} qubits."
+            )
+        return float(self.expectations(paulis.to_codes([string]))[0])
+
+    def expectations(self, codes: Any) -> np.ndarray:
+        """Of many strings, given as an integer array (m, qubits) with 0 to 3 for I, X, Y and Z."""
+        codes = np.asarray(codes)
+        if codes.shape[1:] != (self.qubits,) or codes.dtype.kind not in "iu" or (codes >> 2).any():
+            raise InputError(
+                f"Pauli strings must be an integer array (m, {self.qubits}) of values from 0 to 3."
+            )
+        return mpo.entries(self.cores, codes)
+
+    def purity(self) -> float:
+        return mpo.overlap(self.cores, self.cores)
+
+    def distance(self, other: "MatrixProductOperator") -> float:
+        """D of Lidiak et al., with this state as the reference: ‖self − other‖² / ‖self‖²."""
+        self._check_width(other)
+        return mpo.distance(self.cores, other.cores)
+
+    def fidelity(self, target: Any) -> float:
+        """⟨ψ|self|ψ⟩ for a pure target, or anything that `qassay.state` takes."""
+        target = state(target)
+        self._check_width(target)
+        edge = np.ones((1, 1, 1), complex)
+        for core, pure in zip(self.cores, target.cores(), strict=True):
+            if pure.shape[2] ** 2 * core.shape[2] > _MAX_FIDELITY_ENTRIES:
+                raise LimitError(
+                    f"{target.label} is too entangled for this contraction. Estimate its fidelity directly."
+                )
+            sites = np.einsum("apb,pst->astb", core, paulis.MATRICES) / 2
+            edge = np.einsum("ial,isj,astb,ltm->jbm", edge, pure.conj(), sites, pure, optimize=_CONTRACTION)
+        return float(edge.real.item())
+
+    def reduced(self, qubits: Sequence[int]) -> np.ndarray:
+        """The density matrix of some qubits, the first listed being most significant.
+
+        It is not made positive.
+        """
+        sites = list(qubits)
+        if not sites or len(set(sites)) < len(sites) or not set(sites) <= set(range(self.qubits)):
+            raise InputError(f"List distinct qubits from 0 to {self.qubits - 1}; got {sites}.")
+        if len(sites) > limits.MAX_DENSITY_QUBITS:
+            raise LimitError(
+                f"A dense matrix on {len(sites)} qubits is past the limit of {limits.MAX_DENSITY_QUBITS}. "
+                "Ask for a reduced state, or for expectation values."
+            )
+        values = mpo.marginal(self.cores, sites).reshape((4,) * len(sites))
+        return np.asarray(
+            paulis.combination(values.transpose(np.argsort(np.argsort(sites))).ravel()) / 2 ** len(sites)
+        )
+
+    def density_matrix(self) -> np.ndarray:
+        """The nearest physical density matrix, with a warning where that is noticeably another state.
+
+        Every other method describes the operator as it is, and `reduced` gives its own matrix.
+        """
+        physical = nearest_physical(matrix := self.reduced(range(self.qubits)))
+        if (moved := np.abs(np.linalg.eigvalsh(physical - matrix)).sum() / 2) > _NOTABLE_DISTANCE:
+            warnings.warn(
+                "This operator has negative eigenvalues, so density_matrix() projects it, by a trace "
+                f"distance of {moved:.2g}. fidelity(), purity() and reduced() describe it without that.",
+                QassayWarning,
+                stacklevel=2,
+            )
+        return physical
+
+    def to_quimb(self) -> Any:
+        """The same operator as a `quimb.tensor.MatrixProductOperator`."""
+        import quimb.tensor
+
+        arrays = [np.einsum("apb,pst->abst", core, paulis.MATRICES) / 2 for core in self.cores]
+        arrays[-1] = arrays[-1][:, 0]
+        arrays[0] = arrays[0][0]
+        return quimb.tensor.MatrixProductOperator(arrays, shape="lrud")
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write an .npz file of plain arrays."""
+        files.write_arrays(Path(path), {"format": np.array(FORMAT), **self.to_arrays()})
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        arrays = files.read_arrays(Path(path))
+        with files.reading(Path(path)):
+            if int(arrays["format"]) > FORMAT:
+                raise InputError(f"{path} was written by a later qassay. Upgrade to open it.")
+            return cls.from_arrays(arrays)
+
+    def to_arrays(self) -> Arrays:
+        return {"qubits": np.array(self.qubits)} | {
+            f"core{site}": core for site, core in enumerate(self.cores)
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Self:
+        return cls([arrays[f"core{site}"] for site in range(int(arrays["qubits"]))])
+
+    def _check_width(self, other: Target) -> None:
+        if other.qubits != self.qubits:
+            raise InputError(
+                f"This state has {self.qubits} qubits and the other has {other.qubits}. They must match."
+            )
+
+
+def nearest_physical(matrix: np.ndarray) -> np.ndarray:
+    """The density matrix nearest to a Hermitian one (Smolin, Gambetta and Smith, 2012)."""
+    values, vectors = np.linalg.eigh(matrix)
+    shift = ((np.cumsum(values[::-1]) - 1) / np.arange(1, len(values) + 1)).max()
+    return np.asarray((vectors * np.maximum(values - shift, 0)) @ vectors.conj().T)
+
+
+def is_model(name: str) -> bool:
+    return name.partition(":")[0] in ("ising", "lptn")
+
+
+def model_state(name: str, qubits: int) -> MatrixProductOperator:
+    """A thermal Ising chain, `ising:T`, or a random locally purified state, `lptn:BOND,SEED`."""
+    limits.check_qubits(qubits)
+    if (found := re.fullmatch(r"ising:(\d{1,6}\.?\d*|\.\d+)", name)) and float(found[1]) >= 0.05:
+        cores = models.thermal_ising(qubits, float(found[1]))
+    elif found := re.fullmatch(r"lptn:(1|4|9|16|25|36|49|64)(?:,(\d{1,30}))?", name):
+        cores = models.locally_purified(qubits, math.isqrt(int(found[1])), int(found[2] or 0))
+    else:
+        raise InputError(
+            f"{name[:40]!r} is not a built-in mixed state. Write ising:T with T from 0.05, or "
+            "lptn:BOND,SEED with a square bond of up to 64."
+        )
+    return MatrixProductOperator(cores).named(name)

@@ -1,0 +1,63 @@
+"""Bounds for a stabilizer state of any width, from the stabilizers that each Pauli basis measures.
+
+A state in the target passes all of a basis's stabilizers, so F is at most any pass rate. If some bases'
+stabilizers together generate the whole group, F is at least 1 minus the sum of their failure rates.
+"""
+
+import numpy as np
+
+from qassay.algebra.frames.bases import bases_for
+from qassay.algebra.stabilizer import parities
+from qassay.protocols.counts.dataset import GUESSES, Dataset, only_bounds
+from qassay.protocols.counts.wide import SCAN_ADVICE
+from qassay.protocols.estimate.estimator import Estimate
+from qassay.stats import binomial
+from qassay.stats.strata import event_strata
+from qassay.targets import StabilizerState
+
+_MOST_BASES = 2000
+
+
+def subgroup_bounds(target: StabilizerState, data: Dataset, alpha: float) -> Estimate:
+    codes, signs = target.generators()
+    generators = parities.to_paulis(codes, signs < 0)
+    likely = np.argsort(-data.shots, kind="stable")[:_MOST_BASES]
+    products = {int(index): parities.measured_products(generators, data.codes[index]) for index in likely}
+    span = parities.Span()
+    by_size = sorted(products, key=lambda index: -len(products[index]))
+    chosen = sorted(index for index in by_size if span.grows_by(products[index]))
+    is_generated = len(span) == target.qubits
+    missing = bases_for(codes[[span.grows_by([1 << index]) for index in range(target.qubits)]])
+    remedy = "For a value at this width, measure the settings that `qassay plan` draws."
+    if not data.codes.all() and target.ghz_form() is not None:
+        remedy = f"{SCAN_ADVICE} {remedy}"
+    if not chosen:
+        return only_bounds(0.0, 1.0, "stabilizer-bounds", [], remedy)
+
+    data = data.only(np.array(chosen))
+    counts, failed = data.counts, np.zeros(len(data.counts.count), bool)
+    for place, index in enumerate(chosen):
+        rows = counts.setting == place
+        supports, odd = zip(
+            *(parities.parity(generators, product) for product in products[index]), strict=True
+        )
+        support = parities.from_integers(supports, target.qubits)
+        failed[rows] = ((counts.outcomes[rows] @ support.T.astype(np.float32)) % 2 != np.array(odd)).any(
+            axis=1
+        )
+    stages = [
+        binomial.Stage(*tally) for tally in zip(data.shots, counts.sums(failed, len(chosen)), strict=True)
+    ]
+    if is_generated and len(chosen) == 1:
+        least, most = binomial.interval(stages, alpha)
+        value = 1 - stages[0].failures / stages[0].trials
+        return Estimate(value, 1 - most, 1 - least, details={"method": "projection"})
+
+    high = 1 - max(binomial.interval([stage], alpha / len(stages))[0] for stage in stages)
+    if not is_generated:
+        remedy = f"A lower bound needs also {', '.join(list(dict.fromkeys(missing))[:4])} and so on. {remedy}"
+        return only_bounds(0.0, high, "stabilizer-bounds", [], remedy)
+    shares = np.array([len(products[index]) for index in chosen]) / target.qubits
+    rates = np.outer(1 - GUESSES, np.minimum(2 * shares, 0.7))
+    strata = event_strata(counts.setting, failed, counts.count, -np.ones(len(chosen)), rates, 1.0)
+    return only_bounds(strata.lower_bound(alpha / 2), high, "stabilizer-bounds", [], remedy)

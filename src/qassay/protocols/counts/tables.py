@@ -1,0 +1,81 @@
+"""Any settings on a small target: scores tuned for the settings and shots that were really taken."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from qassay.algebra import paulis
+from qassay.algebra.frames.frame import Coordinates, Frame
+from qassay.designs.bounds import witness
+from qassay.designs.tables import ScoreTable
+from qassay.designs.tuned import tuning
+from qassay.errors import QassayWarning
+from qassay.protocols.counts.dataset import GUESSES, SMALL_BIAS, Dataset, only_bounds, two_sided
+from qassay.protocols.estimate.estimator import Estimate
+from qassay.stats.strata import Strata
+
+_TUNED_FOR = 0.9
+_WORK = 3e8  # table entries times solver steps
+_EIGENVALUES = 4**10  # past this size they take minutes, and the scores' range stands in for the sensitivity
+_SLOW_BOUNDS = (
+    "These settings do not determine the fidelity, so only bounds can be given. At this size the search for "
+    "them takes minutes. The settings that `qassay plan` draws give a value in seconds."
+)
+
+
+def unbiased_scores(data: Dataset, frame: Frame, target: Coordinates) -> tuning.Tuned | None:
+    """Tuned scores, or None where the settings do not determine the fidelity."""
+    weights = data.shots / data.shots.sum()
+    steps = int(min(_WORK / max(frame.settings * frame.outcomes, target.values.size), 400))
+    plain = tuning.complete(frame, target, weights, np.zeros((frame.settings, frame.outcomes)))
+    if not plain.bias <= SMALL_BIAS:
+        return None
+    if steps < 10:
+        return plain
+    guess = tuning.cautious(tuning.expected(frame, target, _TUNED_FOR), 0.1)
+    tuned = tuning.tune(frame, target, guess, weights, sweeps=1, steps=steps)
+    return tuned if tuned.bias <= SMALL_BIAS else plain
+
+
+def from_table(
+    data: Dataset, frame: Frame, target: Coordinates, alpha: float, missing: Callable[[], list[str]]
+) -> Estimate | None:
+    """A value where the settings determine it; else bounds; None where the target is too large for those."""
+    if (tuned := unbiased_scores(data, frame, target)) is not None:
+        strata = _strata(data, frame, target, tuned.weights[:, None] * tuned.scores)
+        return two_sided(replace(strata, bias=strata.bias + tuned.bias), alpha, "tuned-scores")
+    if target.values.size > witness.MAX_COORDINATES:
+        return None
+    if target.values.size == witness.MAX_COORDINATES:
+        warnings.warn(_SLOW_BOUNDS, QassayWarning, stacklevel=2)
+    ends = []
+    for sign in (1, -1):
+        table, constant = witness.below(frame, target, sign, data.shots, alpha / 2)
+        ends.append(sign * (constant + _strata(data, frame, target, table).lower_bound(alpha / 2)))
+    return only_bounds(ends[0], ends[1], "witness-bounds", missing())
+
+
+def _strata(data: Dataset, frame: Frame, target: Coordinates, table: np.ndarray) -> Strata:
+    counts = data.counts
+    guessed = [tuning.moments(table, frame.probabilities(target.guess(fidelity))) for fidelity in GUESSES]
+    low, high = table.min(axis=1), table.max(axis=1)
+    raw = Strata(
+        counts.setting,
+        table[counts.setting, paulis.to_indices(counts.outcomes, 2)],
+        counts.count,
+        low,
+        high,
+        np.array([means for means, _ in guessed]),
+        np.array([variances for _, variances in guessed]),
+        bias=float((high - low) @ data.distance_from(data.directions)),
+    )
+    return data.corrected(
+        raw,
+        lambda inverses: ScoreTable(table, np.arange(len(table))).corrected(counts, inverses),
+        partial(tuning.flip_sensitivity, frame, target, table)
+        if target.values.size <= _EIGENVALUES
+        else None,
+    )

@@ -1,0 +1,193 @@
+"""Estimate by betting on a design's scores, in a few rounds that learn the noise and the variance."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from qassay.designs.base import Design, SampledDesign
+from qassay.designs.importance.terms import TermScores
+from qassay.experiment.options import Goal
+from qassay.experiment.rounds import History, Round, settings_used, shots_used
+from qassay.limits import DEFAULT_MAX_SETTINGS
+from qassay.protocols.estimate import drift, recalculation
+from qassay.protocols.estimate.bets import Bets
+from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator, half_width, hull
+from qassay.protocols.estimate.evidence import pooled, weigh
+from qassay.protocols.estimate.sizing import SPARING, Size, Sizer
+from qassay.protocols.failures import surplus_warnings
+from qassay.stats.search import smallest
+from qassay.stats.star_bets import Stakes
+
+FIRST_GUESS = 0.9
+
+# Designs are tuned for the nearest of these fidelities, so that few need computing.
+_GUESSES = np.array([0.996, 0.988, 0.965, FIRST_GUESS, 0.75, 0.45])
+# The share of the draws still needed that each round takes: a pilot, most of the work, then top-ups.
+_SHARES = (0.08, 0.88, 1.1, 1.5, 3.0)
+# What those rounds come to on average, if the goal is within the limits and if it is not.
+_FORECAST_SHARES, _LIMITED_SHARES = (0.08, 0.82, 0.13), (0.08, 0.92)
+_OPENING_ROUNDS = 2  # every later one is meant to be the last
+_PILOT_CAUTION = 0.6  # the pilot's bets rest on a guess alone
+_LEAST_FOR_A_PILOT = 100
+_TELLING_PILOT = 400
+_GUESS_IS_WORTH = 100  # draws, to a recalculated bet that learns the variance
+_TELLING_DEVIATE = 3.3  # to compare rounds, each bets on being this many standard errors off the truth
+_TOP_UP_LUCK = 0.004  # of the stakes so far, for each round. Luck does not shrink with a top-up's size
+# Each closing round aims lower than the last, and is larger: by these shares times its number squared.
+_CLOSING_CAUTION, _LEAST_CLOSING = 0.01, 0.03
+_LOWEST_AIM = 0.7  # of epsilon
+_PILOT_ERROR = 1.3  # times epsilon: about the standard error of a pilot's mean
+_RETUNING = 0.7  # the logarithm of the factor in the infidelity that is worth a new design
+
+
+class Adaptive(Estimator):
+    """`family` gives the design for a guessed fidelity. All of its designs must use the same settings."""
+
+    def __init__(self, name: str, family: Callable[[float], Design], goal: Goal, clips: bool = True) -> None:
+        self._clips = clips  # whether the mean is a fidelity, whose interval ends at 0 and 1
+        self.name, self._family, self._goal = name, cache(family), goal
+
+    def forecast(self) -> Cost:
+        design, _, size = self._next([], FIRST_GUESS)
+        shares: tuple[float, ...] = (
+            _FORECAST_SHARES if size.half_width <= self._goal.epsilon else _LIMITED_SHARES
+        )
+        shares = shares if size.draws >= _LEAST_FOR_A_PILOT else shares[:1]
+        draws = min(size.draws * max(1, sum(shares)), size.most_draws)
+        changes = sum(design.variety.seen(draws * share / sum(shares)) for share in shares)
+        shots = draws * design.shots_a_draw(size.repeats)
+        settings = min(design.variety.seen(draws), self._goal.setting_limit)
+        return Cost(shots, settings, changes, len(shares), size.half_width)
+
+    def propose(self, history: History, rng: np.random.Generator) -> Round | None:
+        shots_left = self._goal.shot_limit - shots_used(history)
+        if history and (shots_left < 1 or Bets.of(history[-1]).is_last or self.estimate(history).reached):
+            return None
+        guess = self._guess(history)
+        design, sizer, size = self._next(history, guess)
+        is_pilot = not history and size.draws >= _LEAST_FOR_A_PILOT
+        draws = min(self._draws(history, size, sizer.drawn, is_pilot), size.most_draws)
+        is_last = draws == size.most_draws
+        if design.variety.size <= self._goal.setting_limit or not isinstance(design, SampledDesign):
+            drawn = design.draw(draws, size.repeats, rng, shots_left)
+        else:
+            drawn = design.draw_in_turn(draws, size.repeats, rng)
+            drawn, is_full = _until_full(drawn, settings_used(history), self._goal.setting_limit)
+            is_last |= is_full
+        recalculated = None
+        if sizer.recalculates:
+            stakes = Stakes(
+                span=design.span,
+                centre=sizer.centre,
+                most_bets=size.most_bets,
+                bias=design.bias,
+                variance=size.variance,
+                earlier=_GUESS_IS_WORTH + sizer.drawn,
+                later=0 if len(history) >= _OPENING_ROUNDS else max(size.draws - draws, 0),
+            )
+            recalculated = recalculation.planned(stakes, max(size.half_width, self._goal.epsilon), rng)
+        bets = Bets(
+            guess=guess,
+            centre=sizer.centre,
+            bets=tuple(np.multiply(size.bets, _PILOT_CAUTION if is_pilot else 1)),
+            own_bets=tuple(
+                np.minimum(size.most_bets, _TELLING_DEVIATE / math.sqrt(size.variance * draws + 1e-300))
+            ),
+            bias=design.bias,
+            is_last=is_last or (isinstance(drawn.scorer, TermScores) and drawn.scorer.unseen > 0),
+            recalculation=recalculated,
+        )
+        return replace(drawn, analysis=bets)
+
+    def estimate(self, history: History) -> Estimate:
+        evidence, alpha = pooled(history), self._goal.alpha / 2
+        ends, floor = evidence.interval(alpha), evidence.normal_interval(alpha)
+        if recalculation.is_used(history):
+            ends = recalculation.candidates(history, alpha).interval()
+            # Rounds that differ pull these ends together. Runs of format 1 keep what they reported.
+            ends = hull(ends, floor) if Bets.of(history[0]).own_bets else ends
+        warnings = surplus_warnings([each for each in history if each.round.sampling == "fresh"])
+        estimate = Estimate(evidence.mean, *ends, self._width(*ends) <= self._goal.epsilon, warnings=warnings)
+        rounds = [tails for measured in history if (tails := weigh(measured).tails) is not None]
+        return drift.compared(estimate, rounds, floor, is_fidelity=self._clips)
+
+    def _width(self, low: float, high: float) -> float:
+        return half_width(low, high) if self._clips else (high - low) / 2
+
+    def _draws(self, history: History, size: Size, drawn: float, is_pilot: bool) -> int:
+        if len(history) >= _OPENING_ROUNDS and recalculation.is_used(history):
+            return self._closing_draws(history, size, drawn)
+        draws = size.draws
+        if is_pilot or (history and size.half_width <= self._goal.epsilon):
+            draws = math.ceil(draws * _SHARES[min(len(history), len(_SHARES) - 1)])
+        if is_pilot:
+            # Too small a pilot misses rare scores, and the next round then bets too boldly.
+            draws = max(draws, min(math.ceil(_TELLING_PILOT / size.repeats), size.draws // 2))
+        if len(history) >= _OPENING_ROUNDS:
+            draws += math.ceil(_TOP_UP_LUCK * len(history) * pooled(history).lower.stake / size.bets[0])
+        return draws
+
+    def _closing_draws(self, history: History, size: Size, drawn: float) -> int:
+        """Enough to finish from the candidates' present wealth, with more caution after each attempt."""
+        candidates, attempt = recalculation.candidates(history, self._goal.alpha / 2), len(history) - 1
+        goal, evidence = (
+            self._goal.epsilon * max(1 - _CLOSING_CAUTION * attempt**2, _LOWEST_AIM),
+            pooled(history),
+        )
+
+        def is_enough(draws: int) -> bool:
+            left = replace(evidence, variance=evidence.variance * drawn / (drawn + draws))
+            floor, bets = left.normal_interval(self._goal.alpha / 2), np.array(size.most_bets)
+            ends = [candidates.forecast(draws, size.variance, bets, luck) for luck in (-attempt, 0, attempt)]
+            return all(self._width(*each) <= goal for each in [*ends, hull(ends[1], floor)])
+
+        # A tiny round achieves nothing. Where recalculating has fared badly, constant bets finish sooner.
+        least, most = math.ceil(_LEAST_CLOSING * attempt**2 * drawn), int(size.draws + 2 * drawn)
+        return max(least, smallest(is_enough, most, tolerance=0.02))
+
+    def _guess(self, history: History) -> float:
+        """The fidelity to tune for. Tuning takes time, so it changes only when the evidence is clear."""
+        if not history:
+            return FIRST_GUESS
+        evidence, last = pooled(history), Bets.of(history[-1]).guess
+        error = _PILOT_ERROR * self._goal.epsilon if len(history) == 1 else self._goal.epsilon / 2
+        trust = 1 / (1 + (error / (1 - FIRST_GUESS)) ** 2)
+        # Guessing too good a device costs more than guessing too poor a one.
+        infidelity = trust * max(1 - evidence.mean, 0) + (1 - trust) * (1 - FIRST_GUESS) + error / 2
+        if abs(math.log((1 - last) / infidelity)) < _RETUNING:
+            return last
+        return float(_GUESSES[np.abs(np.log((1 - _GUESSES) / infidelity)).argmin()])
+
+    def _next(self, history: History, guess: float) -> tuple[Design, Sizer, Size]:
+        """The design, its sizer, and what it would take to finish."""
+        goal, design = self._goal, self._family(guess)
+        sizer = Sizer(design, goal, history, guess, self._clips)
+        shots_left, draws_left = goal.shot_limit - shots_used(history), math.inf
+        if design.variety.size > goal.setting_limit:
+            used = len(settings_used(history))
+            spent = design.variety.draws_for(used) if used else 0
+            draws_left = max(design.variety.draws_for(goal.setting_limit) - spent, goal.setting_limit - used)
+            draws_left = min(draws_left, max(goal.setting_limit, DEFAULT_MAX_SETTINGS))
+            draws_left = goal.setting_limit - used if math.isinf(design.span[1]) else draws_left
+        size = sizer.best(shots_left, draws_left, may_repeat=False)
+        is_short_of_draws = size.draws > SPARING * draws_left or sizer.least_repeats > 1
+        if is_short_of_draws or goal.has_clock or math.isinf(design.span[1]):
+            # Draws with several shots each take a row apiece, even where their settings coincide.
+            shared = sizer.best(shots_left, min(draws_left, DEFAULT_MAX_SETTINGS), may_repeat=True)
+            size = shared if shared.repeats > 1 else size
+        return design, sizer, size
+
+
+def _until_full(drawn: Round, used: set[tuple[str, ...]], limit: int) -> tuple[Round, bool]:
+    """Keep draws until there are `limit` distinct settings, and say whether there are.
+
+    Whether a draw is kept depends only on earlier ones, so the bets stay fair.
+    """
+    for kept, setting in enumerate(drawn.settings, 1):
+        used.add(setting.configuration)
+        if len(used) >= limit:
+            return replace(drawn, settings=drawn.settings[:kept]), True
+    return drawn, False

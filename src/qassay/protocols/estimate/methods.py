@@ -1,0 +1,111 @@
+"""The estimators that a method allows. A gate's estimate its process fidelity."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Literal, get_args
+
+import numpy as np
+
+from qassay import designs
+from qassay.designs.importance.gate_terms import BasisTerms, PauliPairs
+from qassay.designs.importance.terms import StateTerms
+from qassay.experiment.options import Goal
+from qassay.experiment.rounds import History, Round
+from qassay.protocols.estimate.adaptive import Adaptive
+from qassay.protocols.estimate.cone_bound import ConeBound
+from qassay.protocols.estimate.corrected import correcting
+from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator
+from qassay.protocols.estimate.exact import ExactBinomial
+from qassay.protocols.estimate.flammia_liu import FlammiaLiu
+from qassay.support.arguments import one_of
+from qassay.targets import Gate, State, Target
+
+StateMethod = Literal["auto", "flammia-liu", "light-cone"]
+GateMethod = Literal["auto", "flammia-liu", "two-design", "classical"]
+_VALUE_IN_REACH_QUBITS = 10  # up to here `auto` needs no bound to fall back on
+
+
+class FromAverage(Estimator):
+    """Turns an estimator of the average fidelity into one of the process fidelity."""
+
+    has_entangled_inputs = True
+
+    def __init__(self, name: str, make: Callable[[Goal], Estimator], qubits: int, goal: Goal) -> None:
+        self.name, self._stretch = name, 1 + 0.5**qubits
+        self._inner = make(
+            replace(goal, epsilon=goal.epsilon / self._stretch, truncate=goal.truncate / self._stretch)
+        )
+
+    def forecast(self) -> Cost:
+        cost = self._inner.forecast()
+        return replace(cost, half_width=cost.half_width * self._stretch)
+
+    def propose(self, history: History, rng: np.random.Generator) -> Round | None:
+        return self._inner.propose(history, rng)
+
+    def estimate(self, history: History) -> Estimate:
+        if (average := self._inner.estimate(history)).value is None:
+            return average
+        value, low, high = (
+            1 - self._stretch * (1 - end) for end in (average.value, average.low, average.high)
+        )
+        return replace(average, value=value, low=low, high=high)
+
+
+class Classical(FlammiaLiu):
+    """Hofmann's bounds F₁ + F₂ − 1 ≤ F ≤ min(F₁, F₂), from inputs in the Z basis and in the X basis.
+
+    The lower end carries both statistical errors and the upper end one, so each gets two thirds of epsilon.
+    """
+
+    name = "classical"
+    gives_bounds = True
+
+    def __init__(self, gate: Gate, goal: Goal) -> None:
+        narrower = replace(goal, epsilon=goal.epsilon / 1.5, truncate=goal.truncate / 1.5)
+        super().__init__([BasisTerms(gate, "Z"), BasisTerms(gate, "X")], narrower)
+
+    def forecast(self) -> Cost:
+        cost = super().forecast()
+        return replace(cost, half_width=1.5 * cost.half_width)
+
+    def combine(self, values: list[float], margin: float) -> Estimate:
+        details = {"classical_fidelities": tuple(min(max(value, 0.0), 1.0) for value in values)}
+        return Estimate(None, sum(values) - 1 - 2 * margin, min(values) + margin, details=details)
+
+
+def candidates(target: State | Gate, goal: Goal, one_sided: bool) -> list[Estimator]:
+    """Making one is quick; its design is computed only when it is needed. A bound comes last."""
+    noun, methods = ("gate", GateMethod) if isinstance(target, Gate) else ("state", StateMethod)
+    is_auto = one_of(f"The method for a {noun}", goal.method, get_args(methods)) == "auto"
+    if goal.readout:
+        return correcting(designs.offers(target, goal) if is_auto else (), target.qubits, goal)
+    found = list(_automatic(target, goal)) if is_auto else []
+    if isinstance(target, Gate):
+        return found or [_for_gate(target, goal)]
+    if goal.method == "flammia-liu":
+        return [FlammiaLiu([StateTerms(target)], goal)]
+    if found and (target.qubits <= _VALUE_IN_REACH_QUBITS or isinstance(found[0], ExactBinomial)):
+        return found
+    # A bound has only a lower end, so that end may have all of the error probability.
+    return [
+        *found,
+        ConeBound(target, goal if one_sided else replace(goal, confidence=1 - 2 * min(goal.alpha, 0.45))),
+    ]
+
+
+def _automatic(target: Target, goal: Goal) -> Iterator[Estimator]:
+    for offer in designs.offers(target, goal):
+        if offer.exact is not None:
+            yield (exact := ExactBinomial(offer.exact, goal))
+            if not exact.settings_matter:
+                return
+        betting = partial(Adaptive, offer.name, offer.design)
+        yield FromAverage(offer.name, betting, target.qubits, goal) if offer.gives_average else betting(goal)
+
+
+def _for_gate(gate: Gate, goal: Goal) -> Estimator:
+    if goal.method == "two-design":
+        return FromAverage(goal.method, partial(FlammiaLiu, [BasisTerms(gate, "all")]), gate.qubits, goal)
+    return Classical(gate, goal) if goal.method == "classical" else FlammiaLiu([PauliPairs(gate)], goal)

@@ -1,0 +1,143 @@
+"""The protocol of `estimate`: run the cheapest estimator that suits the target, and word its claim."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import get_args
+
+import numpy as np
+
+from qassay.errors import InputError, LimitError
+from qassay.experiment.options import Goal
+from qassay.experiment.rounds import History, Round, complete_rounds
+from qassay.limits import MAX_SHOTS, NOTABLE_SHOTS
+from qassay.protocols.base import Protocol, expenses
+from qassay.protocols.estimate import methods
+from qassay.protocols.estimate.claims import word_result
+from qassay.protocols.estimate.cone_bound import IS_A_BOUND, ConeBound
+from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator
+from qassay.results import Alternative, Plan, Result
+from qassay.targets import Gate, State
+
+
+class Estimation(Protocol):
+    def __init__(self, target: State | Gate, goal: Goal, one_sided: bool = False) -> None:
+        """With `one_sided`, the caller relies on each end erring with half the probability, bounds
+        included.
+        """
+        if goal.method in ("auto", "light-cone") and (goal.truncate or goal.shrinking_noise):
+            raise InputError(
+                "truncate and shrinking_noise belong to the published methods, such as flammia-liu."
+            )
+        if target.slack + goal.truncate >= goal.epsilon:
+            raise InputError(
+                f"The target is only known to within {target.slack:.2g}, which leaves nothing of epsilon = "
+                f"{goal.epsilon:g}. Ask for a wider interval, or give the target more precisely."
+            )
+        self.qubits, self._target, self._goal = target.qubits, target, goal
+        self._inner_goal = replace(goal, epsilon=goal.epsilon - target.slack)
+        self._candidates = methods.candidates(target, self._inner_goal, one_sided)
+
+    @cached_property
+    def _cheapest(self) -> tuple[Estimator, Cost]:
+        def rank(option: tuple[Estimator, Cost]) -> tuple[float, float]:
+            cost = option[1]
+            shortfall = max(cost.half_width, self._inner_goal.epsilon * (1 + 1e-9))
+            return shortfall, self._goal.price(cost.shots, cost.settings, cost.changes)
+
+        *others, last = self._candidates
+        if not (others and last.gives_bounds):
+            return min(((estimator, estimator.forecast()) for estimator in self._candidates), key=rank)
+        # A bound is only a fallback, for when a value is out of reach.
+        best = min(((estimator, estimator.forecast()) for estimator in others), key=rank)
+        is_in_reach = best[1].half_width <= self._inner_goal.epsilon and best[1].shots <= (
+            self._goal.max_shots or NOTABLE_SHOTS
+        )
+        if is_in_reach or not isinstance(self._target, State) or self._target.light_cones is None:
+            return best
+        try:
+            return min(best, (last, last.forecast()), key=rank)
+        except LimitError:  # the light cones are out of reach as well, and the plan will say what is left
+            return best
+
+    def _estimator(self, history: History) -> Estimator:
+        if not history:
+            return self._cheapest[0]
+        return next(each for each in self._candidates if each.name == history[0].round.method)
+
+    def plan(self) -> Plan:
+        goal, (estimator, cost) = self._goal, self._cheapest
+        reach = cost.half_width + self._target.slack
+        if cost.refusal:
+            raise InputError(cost.refusal)
+        remedy = "A wider epsilon is cheaper: the shots fall with its square."
+        if cost.remedy:
+            remedy += f" {cost.remedy}"
+        elif isinstance(self._target, State) and self.qubits > 12 and not estimator.gives_bounds:
+            remedy += " For a shallow circuit, the method light-cone gives a lower bound."
+        is_short = reach > goal.epsilon * (1 + 1e-9)
+        warnings = goal.announce(cost.shots, remedy)
+        if is_short and not (goal.max_shots or goal.max_settings):
+            raise LimitError(
+                f"This needs more than {goal.shot_limit:,} shots or {goal.setting_limit:,} settings. "
+                f"{remedy} To run it anyway, set max_shots and max_settings."
+            )
+        if estimator.name == ConeBound.name:
+            warnings.append(IS_A_BOUND)
+        if is_short:
+            warnings.append(
+                f"The limits allow a half-width of about {reach:.2g}, not {goal.epsilon:g}. "
+                "Raise max_shots or max_settings to do better."
+            )
+        return Plan(
+            method=estimator.name,
+            shots=round(cost.shots),
+            settings=round(cost.settings),
+            rounds=cost.rounds,
+            seconds=goal.seconds(cost.shots, cost.changes),
+            epsilon=max(reach, goal.epsilon),
+            warnings=tuple(warnings),
+        )
+
+    def full_plan(self) -> Plan:
+        if not isinstance(self._target, Gate):
+            return self.plan()
+        return replace(self.plan(), alternatives=tuple(map(self._alternative, get_args(methods.GateMethod))))
+
+    def _alternative(self, method: str) -> Alternative:
+        """What a method would need for the same interval, without limits."""
+        goal = replace(self._goal, method=method, max_shots=MAX_SHOTS, max_settings=None, readout=False)
+        if method == "auto":
+            goal = replace(goal, truncate=0.0, shrinking_noise=False)
+        else:
+            goal = replace(goal, max_settings=MAX_SHOTS)
+        try:
+            estimator, cost = Estimation(self._target, goal)._cheapest
+        except LimitError as error:
+            return Alternative(method=method, refusal=str(error))
+        if cost.half_width > goal.epsilon * (1 + 1e-9):
+            return Alternative(method=method, refusal="It needs more draws than can be held.")
+        dimension = 2**self.qubits
+        inputs = dimension * (dimension + 1) if estimator.has_entangled_inputs else 6**self.qubits
+        return Alternative(
+            method=method,
+            inputs=min(2 * dimension if estimator.gives_bounds else inputs, round(cost.settings)),
+            entangled_inputs=estimator.has_entangled_inputs and self.qubits > 1,
+            settings=round(cost.settings),
+            shots=round(cost.shots),
+            answer="bounds" if estimator.gives_bounds else "value",
+        )
+
+    def propose(self, history: History, rng: np.random.Generator) -> Round | None:
+        estimator = self._estimator(history)
+        proposed = estimator.propose(history, rng)
+        return proposed and replace(proposed, method=estimator.name)
+
+    def conclude(self, history: History, finished: bool) -> Result:
+        estimator, complete = self._estimator(history), complete_rounds(history)
+        estimate = estimator.estimate(complete) if complete else Estimate()
+        status = "more" if not finished else "done" if estimate.reached else "budget"
+        if status == "budget":
+            warning = f"A limit ended the run before the half-width reached {self._goal.epsilon:g}."
+            estimate = replace(estimate, warnings=(*estimate.warnings, warning))
+        common = expenses(history, self._goal) | {"method": estimator.name, "status": status}
+        return word_result(self._target, estimate, self._goal.confidence, common)

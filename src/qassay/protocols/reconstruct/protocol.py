@@ -1,0 +1,214 @@
+"""The protocols of `reconstruct`: on a device, and on counts that were already taken."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qassay.errors import InputError, LimitError
+from qassay.experiment import axes
+from qassay.experiment.options import Goal
+from qassay.experiment.rounds import History, Round
+from qassay.protocols.base import INDEPENDENT_COPIES, TRUSTED_MEASUREMENTS, Protocol, expenses
+from qassay.protocols.checks.fit import misfits
+from qassay.protocols.counts.protocol import ExistingCounts
+from qassay.protocols.estimate.protocol import Estimation
+from qassay.protocols.reconstruct import analysis
+from qassay.protocols.reconstruct.bundles import Bundle, unbundled
+from qassay.protocols.reconstruct.request import Request
+from qassay.protocols.reconstruct.schemes import LONGEST_DIRECT_WINDOW, ByCross, Periodic, Scheme
+from qassay.results import Plan, Reconstruction, Result, StateEstimate
+from qassay.targets import State
+
+LOCAL_WINDOWS = (
+    "windows of neighbouring qubits determine the state; they cannot tell a GHZ state from its mixture"
+)
+
+_CHECK_EPSILON = 0.02
+_CHECK_SHARE = 0.1  # of the shots, at most
+_SEEDS = 24
+_NOTABLE_PROJECTION = 0.01
+
+
+class _Reconstructing(Protocol):
+    def __init__(self, target: State | None, request: Request) -> None:
+        if target is not None and target.qubits != request.qubits:
+            raise InputError(
+                f"The target has {target.qubits} qubits, but qubits is {request.qubits}. They must match."
+            )
+        if target is not None:
+            target.cores()  # refuses, before any shot is spent, a target that no chain can be compared with
+        self.qubits, self._target, self._request = request.qubits, target, request
+
+    def _result(self, history: History, status: str, warnings: list[str], **fields: Any) -> Reconstruction:
+        request = self._request
+        assumptions = [analysis.NOT_A_CERTIFICATE, INDEPENDENT_COPIES, TRUSTED_MEASUREMENTS]
+        return Reconstruction(
+            method=request.method,
+            status=status,
+            assumptions=(
+                *assumptions,
+                LOCAL_WINDOWS if request.method == "windows" else analysis.SEES_EVERY_BRANCH,
+            ),
+            warnings=tuple(warnings),
+            **expenses(history, request),
+            **fields,
+        )
+
+    def _fitted(
+        self, history: History, own: History, scheme: Scheme | None, direct: Result | None
+    ) -> Reconstruction:
+        fit = analysis.fit_counts(own, self._request, scheme)
+        fields, warnings = analysis.describe(fit.train)
+        warnings += analysis.fit_warnings(fit, self._request)
+        if self._target is not None:
+            fields["target_fidelity"] = fidelity = fields["state"].fidelity(self._target)
+            fields["projected_fidelity"] = projected = analysis.projected_fidelity(
+                fields["state"], self._target
+            )
+            if projected is not None and abs(projected - fidelity) > _NOTABLE_PROJECTION:
+                warnings.append(
+                    "The figures describe the fit, which has negative eigenvalues. density_matrix() projects "
+                    f"it on the nearest physical state, whose fidelity is {projected:.4f} and not "
+                    f"{fidelity:.4f}."
+                )
+            if not isinstance(direct, StateEstimate) or np.ptp(direct.interval) > 0.2:
+                warnings.append(
+                    "No precise direct estimate of the fidelity was possible, so the fit is unchecked."
+                )
+            if direct is not None and direct.contradiction:
+                fields["contradiction"] = direct.contradiction
+                warnings = [*direct.warnings, *warnings]
+            if isinstance(direct, StateEstimate) and direct.contradiction != "gross":
+                fields["direct_interval"] = low, high = direct.interval
+                if not low - _CHECK_EPSILON <= fidelity <= high + _CHECK_EPSILON:
+                    warnings.append(
+                        f"The fit gives the target a fidelity of {fidelity:.3f}, but a direct estimate "
+                        f"puts it in [{low:.3f}, {high:.3f}]. The fit has missed part of the state: trust "
+                        "the direct estimate."
+                    )
+        for found in misfits(fit.train, own):
+            # The figures stay, since they describe the fit. A direct estimate owes nothing to it.
+            warnings.append(found.text)
+            fields["contradiction"] = "gross" if found.is_gross else fields.get("contradiction", "mild")
+        result = self._result(
+            history,
+            "done",
+            warnings,
+            held_out_error=fit.held_out_error,
+            shot_noise=fit.shot_noise,
+            sampled_distance=fit.sampled_distance,
+            window=fit.window if self._request.method == "windows" else None,
+            **fields,
+        )
+        return result.without_claim() if _is_gross(direct) else result
+
+
+def _is_gross(direct: Result | None) -> bool:
+    return direct is not None and direct.contradiction == "gross"
+
+
+class Tomography(_Reconstructing):
+    def __init__(self, target: State | None, request: Request) -> None:
+        super().__init__(target, request)
+        self._check_shots = 0 if target is None else int(_CHECK_SHARE * request.shot_limit)
+        shots = request.shot_limit - self._check_shots
+        self._scheme: Scheme
+        if request.method == "windows" and (request.window or 0) <= LONGEST_DIRECT_WINDOW:
+            self._scheme = Periodic(request, shots)
+        else:
+            # Without a target, X…X and X…XY stand in: one of them sees the coherence of any GHZ state.
+            seeds = np.ones((2, request.qubits), np.uint8)
+            seeds[1, -1] = 2
+            if target is not None:
+                seeds = target.sample_paulis(_SEEDS, np.random.default_rng(0))[0]
+            self._scheme = ByCross(request, shots, seeds if target or request.method == "cross" else None)
+
+    @cached_property
+    def _check(self) -> Estimation | None:
+        if self._target is None or not self._check_shots:
+            return None
+        return Estimation(self._target, Goal(epsilon=_CHECK_EPSILON, max_shots=self._check_shots))
+
+    def plan(self) -> Plan:
+        scheme, request, warnings = self._scheme, self._request, []
+        settings, rounds = scheme.settings(), scheme.rounds
+        each = (request.shot_limit - self._check_shots) // settings
+        # Eq. 17 at a relative error of 1/2, and at a purity of 1, which is the kindest.
+        if each < 4 * 2**scheme.span:
+            remedy = "Use the method windows" if request.method == "cross" else "Use a shorter window"
+            warnings.append(
+                f"About {each:,} shots a setting cannot resolve typical entries on {scheme.span} qubits: "
+                f"even a pure state needs over 2^{scheme.span + 2}, unless its entries are few and large. "
+                f"{remedy}, or raise max_shots."
+            )
+        if self._check is not None:
+            check = self._check.plan()
+            settings, rounds = settings + check.settings, max(rounds, check.rounds)
+        return Plan(
+            method=request.method,
+            shots=request.shot_limit,
+            settings=settings,
+            rounds=rounds,
+            seconds=request.seconds(request.shot_limit, settings),
+            warnings=tuple(warnings),
+        )
+
+    def propose(self, history: History, rng: np.random.Generator) -> Round | None:
+        if _is_gross(self._direct(history)):
+            return None
+        fits, checks = unbundled(history)
+        check = self._check.propose(checks, rng) if self._check else None
+        return Bundle(self._scheme.propose(fits, rng), check).to_round()
+
+    def conclude(self, history: History, finished: bool) -> Result:
+        if not finished:
+            return self._result(history, "more", [])
+        direct, own = self._direct(history), unbundled(history)[0]
+        if direct and _is_gross(direct) and self._scheme.propose(own, np.random.default_rng(0)) is not None:
+            return self._result(history, "done", list(direct.warnings), contradiction="gross")
+        return self._fitted(history, own, self._scheme, direct)
+
+    def _direct(self, history: History) -> Result | None:
+        if self._check is None or not history:
+            return None
+        return self._check.conclude(unbundled(history)[1], finished=True)
+
+
+class TomographyOfCounts(_Reconstructing):
+    def __init__(self, target: State | None, request: Request) -> None:
+        if (request.window or 0) > LONGEST_DIRECT_WINDOW:
+            raise InputError(
+                f"Counts already taken allow windows of up to {LONGEST_DIRECT_WINDOW} qubits. Use a "
+                "shorter one."
+            )
+        # Cross would need to choose its own settings.
+        super().__init__(target, replace(request, method="windows"))
+
+    def plan(self) -> Plan:
+        return Plan(method="windows", shots=0, settings=0, rounds=0)
+
+    def propose(self, history: History, rng: np.random.Generator) -> Round | None:
+        return None
+
+    def conclude(self, history: History, finished: bool) -> Result:
+        settings = history[0].round.settings
+        if any(setting.prepare or not axes.is_pauli(setting.basis) for setting in settings):
+            raise InputError(
+                "Reconstruction takes counts of a state in bases of X, Y and Z. Leave the others out."
+            )
+        direct = None
+        if self._target is not None:
+            with suppress(LimitError):  # the result then says that the fit is unchecked
+                direct = ExistingCounts(self._target, Goal()).conclude(history, finished=True)
+        result = self._fitted(history, history, None, direct)
+        width = min(3, self.qubits)
+        seen = (
+            {s.basis[start : start + width] for s in settings} for start in range(self.qubits - width + 1)
+        )
+        if any(sum("I" not in piece for piece in pieces) < 3**width for pieces in seen):
+            warning = f"Some windows of {width} qubits lack bases, so the fit guesses their correlations."
+            result = replace(result, warnings=(warning, *result.warnings))
+        return result

@@ -1,0 +1,33 @@
+"""The options of `reconstruct`."""
+
+from dataclasses import dataclass
+
+from qassay.errors import InputError, LimitError
+from qassay.experiment.options import Options
+from qassay.support.arguments import one_of, whole
+
+METHODS = ("cross", "windows")
+DEFAULT_SHOTS = 1_000_000
+MAX_QUBITS, MAX_BOND, MAX_WINDOW = 500, 32, 10
+
+
+@dataclass(kw_only=True)
+class Request(Options):
+    qubits: int
+    method: str = "cross"
+    max_shots: int | None = DEFAULT_SHOTS
+    max_bond: int | None = None
+    window: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        one_of("The method of reconstruct", self.method, METHODS)
+        self.max_shots, self.qubits = self.max_shots or DEFAULT_SHOTS, whole("qubits", self.qubits)
+        if self.qubits > MAX_QUBITS:
+            raise LimitError(f"reconstruct takes up to {MAX_QUBITS} qubits. Reconstruct a part of the chain.")
+        if self.max_bond is not None:
+            self.max_bond = whole("max_bond", self.max_bond, 1, MAX_BOND)
+        if self.window is not None:
+            self.window = whole("window", self.window, 2, MAX_WINDOW)
+            if self.method != "windows":
+                raise InputError("window belongs to the method windows. Choose that method, or leave it out.")

@@ -1,0 +1,114 @@
+"""Refine rough trains at each bond in turn, and keep the one that best predicts the held-out shots."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from qassay.algebra.tensors import fitting, mpo
+from qassay.algebra.tensors.mpo import Train
+from qassay.protocols.reconstruct.marginals import Expectations
+from qassay.support.progress import progress
+
+# Rough trains of at most a given bond, each with the window that it came from, if any.
+Starts = Callable[[int], Iterator[tuple[Train, int | None]]]
+
+Data = tuple[np.ndarray, np.ndarray]  # values and weights
+
+_ABSURD_PURITY = 1.25
+_PATIENCE = 2  # bonds in a row that may bring no gain
+_MOST_SWEEPS = 24
+_FITTING, _HELD_OUT = slice(0, 1), slice(1, 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    train: list[np.ndarray]
+    window: int | None
+    held_out_error: float  # Σ w (fit − held-out value)² over Σ w (value)², with w the inverse variances
+    shot_noise: float  # what the same figure would be for the true state
+    surprise: float  # their difference, in standard deviations of the shot noise
+    sampled_distance: float  # D_s of Lidiak et al., on all the entries
+
+
+def _loss(predicted: np.ndarray, values: np.ndarray, weights: np.ndarray) -> float:
+    loss = float(weights @ (predicted - values) ** 2)
+    return loss if np.isfinite(loss) else np.inf
+
+
+def _improved(train: Train, strings: fitting.Strings, data: Data) -> tuple[Train, float]:
+    """Two more sweeps and their loss.
+
+    A train on which they break down stays as it is, at an infinite loss.
+    """
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            refined = fitting.refine(train, strings, *data, sweeps=2)
+            return refined, _loss(strings.entries(refined), *data)
+    except (ArithmeticError, ValueError):  # which includes NumPy's LinAlgError
+        return train, np.inf
+
+
+def _converged(train: Train, strings: fitting.Strings, data: Data) -> list[np.ndarray]:
+    """Sweep until the gain in χ² is small beside the number of parameters."""
+    loss, parameters = _loss(strings.entries(train), *data), sum(core.size for core in train)
+    for _ in range(_MOST_SWEEPS // 2):
+        before, (refined, loss) = loss, _improved(train, strings, data)
+        if loss == np.inf or (_is_absurd(refined) and not _is_absurd(train)):
+            break
+        train = refined
+        if before - loss < max(0.02 * parameters, 0.01 * (loss - len(data[0]))):
+            break
+    return list(train)
+
+
+def _is_absurd(train: Train) -> bool:
+    """A fit can match all that was measured and blow up elsewhere. Its purity gives it away."""
+    return mpo.overlap(train, train) > _ABSURD_PURITY
+
+
+def best_fit(tally: Expectations, starts: Starts, max_bond: int, rng: np.random.Generator) -> Fit:
+    strings, data = fitting.Strings(tally.strings), tally.estimates(_FITTING)
+    if not data[1].any():
+        data = tally.estimates()
+    # The held-out weights take their spread from the other shots, so that they owe nothing to their own.
+    held_values = tally.estimates(_HELD_OUT)[0]
+    held_weights = tally.shots[1] * np.maximum(data[1] / np.maximum(tally.shots[0], 1), 1)
+    previous: tuple[Train, int | None] = ([np.eye(4)[0].reshape(1, 4, 1)] * tally.strings.shape[1], None)
+    best, best_loss, idle = previous, _loss(np.zeros(1), held_values, held_weights), 0
+    with progress("Fitting", max_bond, "bond") as bar:
+        for bond in range(1, min(max_bond, 4 ** (tally.strings.shape[1] // 2)) + 1):
+            rough = [start for start in starts(bond) if mpo.bond(start[0]) == bond]
+            tried = [
+                (*_improved(train, strings, data), window)
+                for train, window in [*rough, (fitting.widened(previous[0], bond, rng), previous[1])]
+            ]
+            if not (tried := [attempt for attempt in tried if attempt[1] < np.inf]):
+                break
+            train, _, window = min(tried, key=lambda attempt: attempt[1])
+            previous = _converged(train, strings, data), window
+            loss = (
+                np.inf
+                if _is_absurd(previous[0])
+                else _loss(strings.entries(previous[0]), held_values, held_weights)
+            )
+            idle += 1
+            if loss < best_loss or (bond == 1 and loss < np.inf):
+                best, best_loss, idle = previous, loss, 0
+            bar.update()
+            # A poor fit may be on a plateau that only a larger rough train leaves.
+            is_poor = best_loss > 1.2 * np.count_nonzero(held_weights) + 50
+            if idle >= _PATIENCE and not (is_poor and rough):
+                break
+    values, weights = tally.estimates()
+    final = _converged(best[0], strings, (values, weights))
+    size = max(float(held_weights @ values**2), 1e-300)
+    noise = held_weights * np.clip(1 - strings.entries(final) ** 2, 0, 1) / np.maximum(tally.shots[1], 1)
+    return Fit(
+        final,
+        best[1],
+        best_loss / size,
+        float(noise.sum()) / size,
+        float((best_loss - noise.sum()) / np.sqrt(2 * noise @ noise + 1e-300)),
+        float(np.sum((strings.entries(final) - values) ** 2) / (1 + values @ values)),
+    )

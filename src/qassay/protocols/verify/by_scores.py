@@ -1,0 +1,81 @@
+"""Verification from an estimate, for targets that have no test which they always pass.
+
+Each end of the interval gets the whole error probability. The lower end makes `accept` sound. The run goes
+on until the interval is no wider than the room between the threshold and the expected fidelity, so a device
+that good is accepted unless the upper end fails.
+"""
+
+import numpy as np
+
+from qassay.errors import LimitError
+from qassay.experiment.claim import Claim
+from qassay.experiment.options import Goal
+from qassay.experiment.rounds import History, Round
+from qassay.protocols.estimate.protocol import Estimation
+from qassay.results import Verdict, VerifyPlan, claimed
+from qassay.targets import Gate, State
+
+
+def estimation_for(
+    target: State | Gate,
+    claim: Claim,
+    epsilon: float,
+    confidence: float,
+    method: str = "auto",
+    one_sided: bool = False,
+) -> Estimation:
+    limits = {name: getattr(claim, name) for name in ("max_shots", "shot_seconds", "setting_seconds")}
+    return Estimation(
+        target, Goal(epsilon=epsilon, confidence=confidence, method=method, **limits), one_sided=one_sided
+    )
+
+
+class ScoreRun:
+    def __init__(self, target: State | Gate, claim: Claim) -> None:
+        if claim.room <= 2e-7:
+            raise LimitError(
+                "This target has no test that it always passes, so this threshold is out of reach. Lower it."
+            )
+        self._claim = claim
+        self._estimation = estimation_for(
+            target, claim, claim.room / 2, 1 - 2 * min(claim.alpha, 0.45), claim.method, one_sided=True
+        )
+
+    def plan(self) -> VerifyPlan:
+        plan = self._estimation.plan()
+        fields = ("method", "shots", "settings", "rounds", "seconds", "warnings")
+        return VerifyPlan(gap=None, allowed_failures=None, **{name: getattr(plan, name) for name in fields})
+
+    def propose(self, history: History, rng: np.random.Generator) -> Round | None:
+        if history:
+            low, high = claimed(self._estimation.conclude(history, finished=False))[1]
+            if not low <= self._claim.fidelity <= high:
+                return None
+        return self._estimation.propose(history, rng)
+
+    def conclude(self, history: History, finished: bool) -> Verdict:
+        claim, estimate = self._claim, self._estimation.conclude(history, finished)
+        (low, high), verdict = claimed(estimate)[1], "inconclusive"
+        if finished and low > claim.fidelity:
+            verdict = "accept"
+        elif finished and (
+            high < claim.fidelity or (estimate.status == "done" and not estimate.contradiction)
+        ):
+            verdict = "reject"
+        is_decided = verdict != "inconclusive"
+        warnings = (
+            self._estimation.conclude(history, finished=False).warnings if is_decided else estimate.warnings
+        )
+        fields = ("method", "shots", "settings", "rounds", "seconds", "assumptions", "contradiction")
+        return Verdict(
+            verdict=verdict,
+            threshold=claim.fidelity,
+            lower_bound=low,
+            failures=None,
+            allowed_failures=None,
+            gap=None,
+            confidence=claim.confidence,
+            status="done" if is_decided else estimate.status,
+            warnings=warnings + (claim.rejection(has_tests=False),) * (verdict == "reject"),
+            **{name: getattr(estimate, name) for name in fields},
+        )

@@ -1,0 +1,141 @@
+"""Verification by random tests that the target always passes, in one round."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qassay.designs.base import Strategy
+from qassay.errors import LimitError
+from qassay.experiment.claim import Claim
+from qassay.experiment.rounds import Analysis, History, Round
+from qassay.limits import DEFAULT_MAX_SETTINGS, MAX_SHOTS
+from qassay.protocols.base import expenses
+from qassay.protocols.estimate.claims import basic_assumptions
+from qassay.protocols.failures import failed, planned_failures, surplus_warnings
+from qassay.results import Verdict, VerifyPlan
+from qassay.stats import acceptance, binomial
+from qassay.targets import Target
+
+DIFFERING_COPIES = (
+    "the copies are independent but may differ, and the settings are measured in the listed order; "
+    "the claim is about their mean fidelity"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Acceptance(Analysis, kind="acceptance"):
+    gap: float
+    slack: float
+    accept_up_to: int  # failures; −1 where a limit leaves too few copies to accept anything
+    reject_above: int
+    is_cut_short: bool
+    thinning_seed: int
+
+
+class TestRun:
+    """A strategy with the copies and the allowed failures that a claim needs."""
+
+    __test__ = False  # not a class of pytest's
+
+    def __init__(self, target: Target, strategy: Strategy, claim: Claim) -> None:
+        self.strategy, self._claim, self._slack = strategy, claim, target.slack + strategy.slack
+        # The least that a state at the threshold fails, and the most that the expected device does.
+        self._bad_rate = strategy.gap * (1 - claim.fidelity - self._slack)
+        good_rate = (
+            0.0
+            if claim.expect in (None, 1)
+            else strategy.steepest * (1 - claim.room - claim.fidelity + self._slack)
+        )
+        self.is_possible = good_rate < self._bad_rate
+        self.copies, self._allowed = MAX_SHOTS, 0
+        if self.is_possible and good_rate:
+            self.copies, self._allowed = acceptance.tolerant_design(good_rate, self._bad_rate, claim.alpha)
+        elif self.is_possible:
+            self.copies = acceptance.strict_trials(self._bad_rate, claim.alpha)
+
+    def _affordable(self) -> tuple[int, int]:
+        """The copies to take, and the most failures that accept."""
+        limit = self._claim.shot_limit
+        if self.copies <= limit:
+            return self.copies, self._allowed
+        return limit, acceptance.allowed_failures(limit, self._bad_rate, self._claim.alpha)
+
+    def plan(self) -> VerifyPlan:
+        claim, (copies, allowed) = self._claim, self._affordable()
+        warnings = claim.announce(copies, "A lower threshold, or a higher expect, is cheaper.")
+        settings = self.strategy.variety.seen(copies)
+        changes = copies if claim.in_order else settings
+        if changes > DEFAULT_MAX_SETTINGS:
+            raise LimitError(
+                f"This needs {changes:,.0f} rows of settings, and the limit is {DEFAULT_MAX_SETTINGS:,}. "
+                "Lower the threshold."
+            )
+        if copies < self.copies:
+            effect = (
+                "cannot accept any state" if allowed < 0 else "may not accept a device as good as expected"
+            )
+            warnings.append(
+                f"max_shots allows {copies:,} of the {self.copies:,} copies needed, so the run {effect}."
+            )
+        if self._slack > 1e-9:
+            warnings.append(
+                f"The tests belong to a state within {self._slack:.1e} of the target, so the threshold is "
+                "raised by that."
+            )
+        return VerifyPlan(
+            method=self.strategy.name,
+            shots=copies,
+            settings=max(1, round(settings)),
+            rounds=1,
+            seconds=claim.seconds(copies, changes),
+            gap=self.strategy.gap,
+            allowed_failures=max(allowed, 0),
+            warnings=tuple(warnings),
+        )
+
+    def draw(self, rng: np.random.Generator) -> Round:
+        copies, allowed = self._affordable()
+        drawn = self.strategy.sample(copies, rng, merge=not self._claim.in_order)
+        is_cut_short, seed = copies < self.copies, int(rng.integers(2**63))
+        return replace(
+            drawn.to_round(drawn.times),
+            analysis=Acceptance(self.strategy.gap, self._slack, allowed, self._allowed, is_cut_short, seed),
+            method=self.strategy.name,
+            blocks=np.arange(copies) if self._claim.in_order else None,
+        )
+
+
+def judge(target: Target, claim: Claim, history: History) -> Verdict:
+    (measured,) = history
+    fixed, missing = Acceptance.of(measured), int(measured.missing.sum())
+    failures, copies = planned_failures(measured, fixed.thinning_seed), int(measured.round.shots.sum())
+    # A copy that is missing may have failed.
+    worst = failures + missing
+    rate = binomial.upper_bound([binomial.Stage(copies, worst)], claim.alpha)
+    rate = max(rate, (worst + 1) / copies) if worst else rate  # as in `acceptance.is_sound`
+    verdict = "inconclusive"
+    if not missing and failures <= fixed.accept_up_to:
+        verdict = "accept"
+    elif not missing and failures > fixed.reject_above:
+        verdict = "reject"
+    warnings = surplus_warnings(history)
+    if warnings and (left_out := int(measured.counts.count @ failed(measured)) - failures):
+        warnings += (f"The shots that count were picked at random, and {left_out:,} of the others failed.",)
+    if missing and failures > fixed.accept_up_to >= 0:
+        warnings += ("Too many copies have failed already, so the remaining ones cannot lead to accept.",)
+    is_cut_short = fixed.is_cut_short and verdict == "inconclusive"
+    copies_assumption, *others = basic_assumptions(target)
+    return Verdict(
+        verdict=verdict,
+        threshold=claim.fidelity,
+        lower_bound=max(0.0, 1 - rate / fixed.gap - fixed.slack),
+        failures=failures,
+        allowed_failures=max(fixed.accept_up_to, 0),
+        gap=fixed.gap,
+        confidence=claim.confidence,
+        method=measured.round.method,
+        status="more" if missing else "budget" if is_cut_short else "done",
+        assumptions=(DIFFERING_COPIES if claim.in_order else copies_assumption, *others),
+        warnings=warnings + (claim.rejection(has_tests=True),) * (verdict == "reject"),
+        **expenses(history, claim),
+    )

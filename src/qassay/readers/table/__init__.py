@@ -1,0 +1,1 @@
+"""What every format shares: cells, columns, and the table that they fill."""

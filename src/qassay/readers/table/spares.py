@@ -1,0 +1,80 @@
+"""The columns that are none of ours, kept as a small code for each cell until the whole table is known."""
+
+import re
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qassay.readers import limits
+from qassay.readers.table import cells
+
+
+def _spelled(cell: Any) -> str:
+    """As `cells.text`, but dates and nested details are not cut short, so that they stay distinct."""
+    if cell is None or isinstance(cell, str | bytes) or cells.is_number(cell):
+        return cells.text(cell)
+    try:
+        return str(cell) if cells.text(cell) not in ("", "NaT") else ""
+    except (RecursionError, ValueError):
+        return cells.text(cell)
+
+
+class Spare:
+    """One column. Past `MAX_SPARE_VALUES` different cells, as in time stamps, only its heading is kept."""
+
+    def __init__(self, heading: Any, column: int = 0) -> None:
+        self.heading = cells.text(heading)
+        self.name = cells.show(self.heading) if self.heading else f"{column + 1} (no heading)"
+        # Only in front is a column without a heading likely to be a row index.
+        spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", self.heading or "unknown" * bool(column))
+        self.words = " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+        self.is_kept = True
+        self._known: dict[str, int] = {}
+        self._batches: list[np.ndarray] = []
+
+    def add(self, column: Sequence[Any], repeats: int = 1) -> None:
+        """The cells of the next rows, each of which stands for `repeats` of them."""
+        if not self.is_kept or not repeats:
+            return
+        if set(map(type, column)) != {str}:
+            column = list(map(_spelled, column))
+        known = self._known
+        for cell in set(column).difference(known):
+            known[cell] = len(known)
+        if len(known) > limits.MAX_SPARE_VALUES:
+            self.is_kept, self._known, self._batches = False, {}, []
+        else:
+            self._batches.append(np.fromiter(map(known.__getitem__, column), np.uint16).repeat(repeats))
+
+    @cached_property
+    def values(self) -> list[str]:
+        """The different cells, in an order that does not depend on that of the rows."""
+        return sorted({cells.text(cell) for cell in self._known}, key=lambda value: (len(value), value))
+
+    @cached_property
+    def codes(self) -> np.ndarray:
+        """For each row, its cell's place in `values`."""
+        place = {value: index for index, value in enumerate(self.values)}
+        codes = np.array([place[cells.text(cell)] for cell in self._known], np.uint16)
+        batches, self._batches = self._batches, []
+        return np.asarray(codes[np.concatenate(batches)])
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        """For each of `values`, its number or NaN."""
+        return np.array([cells.number(value) for value in self.values])
+
+    @property
+    def is_blank(self) -> bool:
+        return self.is_kept and not any(self.values)
+
+    @property
+    def holds_numbers(self) -> bool:
+        """Whether most of the filled cells are numbers."""
+        if not self.is_kept or self.is_blank:
+            return False
+        is_filled = np.array([bool(value) for value in self.values])
+        rows = np.bincount(self.codes)
+        return bool(2 * rows[~np.isnan(self.numbers)].sum() > rows[is_filled].sum())

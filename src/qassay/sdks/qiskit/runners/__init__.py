@@ -1,0 +1,1 @@
+"""Each way that Qiskit has of running a circuit."""

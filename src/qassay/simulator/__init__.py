@@ -1,0 +1,1 @@
+"""The embedded device and its noise."""

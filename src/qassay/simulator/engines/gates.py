@@ -1,0 +1,96 @@
+"""Gates: prepare each setting's input, apply the gate, and measure."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qassay import limits
+from qassay.algebra import paulis
+from qassay.algebra.stabilizer import parities
+from qassay.algebra.stabilizer.pauli_group import from_bits
+from qassay.errors import InputError, LimitError
+from qassay.experiment import axes
+from qassay.experiment.counts import Counts
+from qassay.simulator.engines.base import IMPOSSIBLE, Batch, Engine
+from qassay.simulator.engines.parities import along_paulis
+from qassay.support.rounding import shares
+from qassay.targets import CliffordGate, Gate, StabilizerState, inputs
+
+_CHUNK_AMPLITUDES = 2**18
+_MATRIX_IS_FASTER_QUBITS = 8
+
+
+class DenseGateEngine(Engine):
+    takes_inputs = True
+
+    def __init__(self, gate: Gate) -> None:
+        self._gate, self._qubits = gate, gate.qubits
+
+    def fidelity(self, transfer: np.ndarray) -> float:
+        """The process fidelity, which for noise after the gate is that of the noise alone."""
+        return float((transfer.trace() / 4) ** self._qubits)
+
+    def sample(self, batch: Batch, rng: np.random.Generator) -> Iterator[Counts]:
+        matrix, rotations = self._gate.matrix(), axes.rotations(batch.axes)
+        step = max(1, _CHUNK_AMPLITUDES >> self._qubits)
+        for start in range(0, len(batch.shots), step):
+            rows = slice(start, start + step)
+            place: dict[str, int] = {}
+            which = [place.setdefault(prepare, len(place)) for prepare in batch.prepare[rows]]
+            states = (inputs.vectors(list(place), self._qubits) @ matrix.T)[which]
+            chances = axes.probabilities(states, rotations[batch.codes[rows]])
+            drawn = rng.multinomial(batch.shots[rows], shares(chances * (chances >= IMPOSSIBLE)))
+            setting, outcome = np.nonzero(drawn)
+            yield Counts(start + setting, paulis.to_digits(outcome, 2, self._qubits), drawn[setting, outcome])
+
+
+class CliffordGateEngine(DenseGateEngine):
+    def __init__(self, gate: CliffordGate) -> None:
+        super().__init__(gate)
+        self._tableau = gate.tableau
+        # The images of X, Y and Z on each qubit generate the output of every product input.
+        single = np.eye(gate.qubits, dtype=np.uint8)
+        self._images = [parities.to_paulis(*gate.conjugate(single * np.uint8(code))) for code in (1, 2, 3)]
+
+    def sample(self, batch: Batch, rng: np.random.Generator) -> Iterator[Counts]:
+        is_pauli = along_paulis(batch.axes)
+        if self._qubits <= (_MATRIX_IS_FASTER_QUBITS if is_pauli else limits.MAX_GATE_QUBITS):
+            return super().sample(batch, rng)
+        if not is_pauli:
+            raise LimitError(
+                f"A Clifford gate on more than {limits.MAX_GATE_QUBITS} qubits can be simulated only "
+                "along X, Y and Z. Use those axes, and leave `rotate` out of the noise."
+            )
+        return (self._sample_setting(batch, index, rng) for index in range(len(batch.shots)))
+
+    def _sample_setting(self, batch: Batch, index: int, rng: np.random.Generator) -> Counts:
+        """Outcomes are uniform among those that satisfy the stabilizers which the basis measures."""
+        directions, shots = batch.axes[batch.codes[index]], int(batch.shots[index])
+        generators, constraints = self._output(batch.prepare[index]), parities.Span()
+        for product in parities.measured_products(generators, np.abs(directions).argmax(axis=1) + 1):
+            constraints.add(*parities.parity(generators, product))
+        # One integer holds a qubit's outcomes in all the shots. Each constraint sets its last qubit.
+        columns = parities.to_integers(rng.integers(2, size=(self._qubits, shots), dtype=np.uint8))
+        for length, (support, odd) in sorted(constraints.rows.items()):
+            columns[length - 1] = odd * (2**shots - 1)
+            for qubit in parities.set_bits(support ^ 1 << length - 1):
+                columns[length - 1] ^= columns[qubit]
+        bits = parities.from_integers(columns, shots).T ^ (directions.sum(axis=1) < 0)
+        return Counts(np.full(shots, index), np.ascontiguousarray(bits), np.ones(shots, np.int64))
+
+    def _output(self, prepare: str) -> list[parities.Pauli]:
+        """The generators of the output state."""
+        if inputs.is_circuit(prepare):
+            made = inputs.circuit_state(prepare, self._qubits)
+            if not isinstance(made, StabilizerState):
+                raise InputError(
+                    "A wide Clifford gate can be simulated only on inputs that are stabilizer states."
+                )
+            _, _, x, z, _, negative = made.tableau.then(self._tableau).to_numpy()
+            return parities.to_paulis(from_bits(x, z), negative)
+        inputs.check_products([prepare], self._qubits)
+        (codes,), (negative,) = axes.read_inputs([prepare])
+        images = (self._images[code - 1][qubit] for qubit, code in enumerate(codes.tolist()))
+        return [
+            (x, z, power + 2 * sign) for (x, z, power), sign in zip(images, negative.tolist(), strict=True)
+        ]

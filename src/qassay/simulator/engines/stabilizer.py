@@ -1,0 +1,80 @@
+"""Stabilizer states: the cheapest exact sampler for each batch."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+import stim
+
+from qassay.algebra.stabilizer.graph import Graph
+from qassay.algebra.stabilizer.parities import to_integers
+from qassay.errors import LimitError
+from qassay.experiment.counts import Counts
+from qassay.limits import MAX_DENSE_QUBITS, MAX_MPS_BOND
+from qassay.simulator.engines.base import WHOLE_SETTING_QUBITS, Batch, Engine
+from qassay.simulator.engines.dense import DenseEngine
+from qassay.simulator.engines.mps import MpsEngine
+from qassay.simulator.engines.parities import ParitySampler, along_paulis
+
+_VECTOR_IS_FASTER_QUBITS = 12
+
+
+class StabilizerEngine(Engine):
+    """Samples tableau|0…0⟩. `vector` gives its amplitudes, and is called only where they fit."""
+
+    def __init__(self, tableau: stim.Tableau, vector: Callable[[], np.ndarray]) -> None:
+        self._tableau, self._vector, self._qubits = tableau, vector, len(tableau)
+
+    @cached_property
+    def _graph(self) -> Graph:
+        return Graph.of(self._tableau)
+
+    @cached_property
+    def _parities(self) -> ParitySampler:
+        return ParitySampler(self._graph)
+
+    @cached_property
+    def _chain(self) -> MpsEngine | None:
+        cores = self._graph.cores(MAX_MPS_BOND)
+        return None if cores is None else MpsEngine(cores)
+
+    @cached_property
+    def _dense(self) -> DenseEngine:
+        return DenseEngine(self._vector())
+
+    def sample(self, batch: Batch, rng: np.random.Generator) -> Iterator[Counts]:
+        if self._qubits <= _VECTOR_IS_FASTER_QUBITS:
+            return self._dense.sample(batch, rng)
+        # Parities are drawn shot by shot, so they lose once there are more shots than outcomes.
+        crowded = self._qubits <= WHOLE_SETTING_QUBITS and batch.shots.max() > 2**self._qubits
+        if along_paulis(batch.axes) and not crowded:
+            return self._parities.sample(batch, rng)
+        if self._chain is not None:
+            return self._chain.sample(batch, rng)
+        if self._qubits <= MAX_DENSE_QUBITS:
+            return self._dense.sample(batch, rng)
+        raise LimitError(
+            f"This {self._qubits}-qubit stabilizer state is too wide for a vector ({MAX_DENSE_QUBITS} "
+            f"qubits) and too entangled for a chain (bond {MAX_MPS_BOND}), so it can be simulated "
+            "only along X, Y and Z. Use those axes, and leave `rotate` out of the noise."
+        )
+
+    def fidelity(self, transfer: np.ndarray) -> float | None:
+        fidelity = None if self._chain is None else self._chain.fidelity(transfer)
+        if fidelity is not None or self._qubits > MAX_DENSE_QUBITS:
+            return fidelity
+        if np.array_equal(transfer, np.diag(transfer.diagonal())):
+            return self._mean_shrinking(transfer.diagonal())
+        return self._dense.fidelity(transfer) if self._qubits <= _VECTOR_IS_FASTER_QUBITS else None
+
+    def _mean_shrinking(self, factors: np.ndarray) -> float:
+        """Pauli noise only shrinks each stabilizer's expectation, and the fidelity is their mean."""
+        _, _, generator_x, generator_z, _, _ = self._tableau.to_numpy()
+        x = z = np.zeros(1, np.uint32)
+        for more_x, more_z in zip(to_integers(generator_x), to_integers(generator_z), strict=True):
+            x, z = np.concatenate([x, x ^ more_x]), np.concatenate([z, z ^ more_z])
+        powers = factors[1:, None] ** np.arange(self._qubits + 1)
+        shrinking = powers[0][np.bitwise_count(x & ~z)]
+        shrinking *= powers[1][np.bitwise_count(x & z)]
+        shrinking *= powers[2][np.bitwise_count(~x & z)]
+        return float(shrinking.mean())

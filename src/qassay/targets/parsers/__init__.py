@@ -1,0 +1,1 @@
+"""From names, arrays, generators and circuits to targets."""

@@ -1,0 +1,1 @@
+"""The ways of holding a pure state."""

@@ -1,1 +1,0 @@
-"""Chains of small tensors: pure states, operators, cross approximation and fitting. No devices."""

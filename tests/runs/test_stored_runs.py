@@ -1,0 +1,49 @@
+"""Folders written by released versions. Add to them; never rewrite one."""
+
+import json
+import shutil
+from pathlib import Path
+
+import lab
+import pytest
+
+import qassay
+
+STORED = Path(__file__).parents[1] / "stored"
+RUNS = sorted(path.parent for path in STORED.glob("*/*/run.json"))
+CLAIMS = [
+    "interval",
+    "process_interval",
+    "raw_interval",
+    "verdict",
+    "lower_bound",
+    "shots",
+    "settings",
+    "status",
+]
+
+
+@pytest.mark.parametrize("stored", RUNS, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_a_stored_run_gives_its_result_and_a_report(stored, tmp_path):
+    run = Path(shutil.copytree(stored, tmp_path / "run"))
+    assert qassay.report(run, tmp_path / "report.html")[0].stat().st_size > 1000
+    before, now = json.loads((run / "result.json").read_text()), qassay.analyze(run).to_dict()
+    assert before.keys() <= now.keys()
+    for key in before.keys() & CLAIMS:
+        assert now[key] == pytest.approx(before[key], abs=1e-6)
+
+
+def test_a_waiting_run_goes_on(tmp_path):
+    run = Path(shutil.copytree(STORED / "format-1" / "waiting", tmp_path / "run"))
+    device = qassay.Simulator("w:3", "damp=0.05", seed=2)
+    while lab.waiting(run):
+        result = qassay.analyze(run, lab.measure(run, device, tmp_path / "counts.csv"))
+    assert result.status == "done"
+    assert result.fidelity == pytest.approx(0.95, abs=0.06)
+
+
+def test_a_saved_reconstruction_opens():
+    folder = STORED / "format-1" / "reconstruct"
+    state = qassay.MatrixProductOperator.load(folder / "state.npz")
+    stored = json.loads((folder / "result.json").read_text())
+    assert (state.bond, state.purity()) == (stored["bond"], pytest.approx(stored["purity"]))
