@@ -29,7 +29,7 @@ def verdict(met):
 
 def ours(ask, qubits, bond, seed, **options):
     crossed = approximation.approximate(ask, qubits, bond, np.random.default_rng(seed), **options)
-    return crossed.train, len(crossed.values)
+    return crossed.operator, len(crossed.values)
 
 
 def peer(ask, qubits, bond, seed):
@@ -43,9 +43,9 @@ def exact(method, state, **options):
     seconds = []
     for _ in range(TIMINGS):
         start = time.perf_counter()
-        train, count = method(functools.partial(mpo.entries, state), len(state), BOND, 0, **options)
+        operator, count = method(functools.partial(mpo.entries, state), len(state), BOND, 0, **options)
         seconds.append(time.perf_counter() - start)
-    return mpo.distance(state, train), count, min(seconds)
+    return mpo.distance(state, operator), count, min(seconds)
 
 
 def exact_rows():

@@ -52,7 +52,7 @@ def baseline_shots(target, fidelity, epsilon, bases, weigh):
 
 
 def plain_second_moment(target, noise):
-    """Of plain scores on a depolarized chain: a sum over pairs of Paulis that one basis measures."""
+    """Of plain scores on a depolarized MPS: a sum over pairs of Paulis that one basis measures."""
     pairs = np.zeros((4, 4, 4))  # by the two letters, and their product
     pairs[0], pairs[:, 0] = np.eye(4), np.eye(4)
     pairs[1:, 1:, 0] = 3 * np.eye(3)
@@ -69,7 +69,7 @@ def wide_variances(target, fidelity, noise):
     # Wide stabilizers share no bases. A W state's pair setting scores ±(n − 1)/2 in 2/n of its shots.
     second_moment = 1 if isinstance(target, StabilizerState) else (qubits - 1) ** 2 / (2 * qubits) * fidelity
     if isinstance(target, StabilizerState) and target.ghz_form() is None:
-        # No chain holds a random state, so count only each Pauli's own square.
+        # No MPS holds a random state, so count only each Pauli's own square.
         weights = np.count_nonzero(target.sample_paulis(100_000, np.random.default_rng(0))[0], axis=1)
         return second_moment - fidelity**2, np.mean(3.0**weights) / 2.0**qubits
     return second_moment - fidelity**2, plain_second_moment(target, noise) - fidelity**2

@@ -48,9 +48,9 @@ def sampling_rows():
     rng = np.random.default_rng(0)
     for qubits in (25, 50, 100, 200):
         bonds = [1, *[16] * (qubits - 1), 1]
-        chain = MpsState([rng.normal(size=(bonds[k], 2, bonds[k + 1], 2)) @ [1, 1j] for k in range(qubits)])
+        target = MpsState([rng.normal(size=(bonds[k], 2, bonds[k + 1], 2)) @ [1, 1j] for k in range(qubits)])
         start = time.perf_counter()
-        chain.sample_paulis(1000, rng)
+        target.sample_paulis(1000, rng)
         yield [qubits, time.perf_counter() - start]
 
 
@@ -58,7 +58,7 @@ if __name__ == "__main__":
     header = ["Target", "Method", "F", "Low", "High", "Shots", "Settings", "Seconds", "Peak MB", "Goal"]
     print_table("Wide circuits on the simulator", header, circuit_rows())
     print_table(
-        "1,000 Paulis from a chain of bond 16 (goal: 10 s at 100 qubits)",
+        "1,000 Paulis from an MPS of bond 16 (goal: 10 s at 100 qubits)",
         ["Qubits", "Seconds"],
         sampling_rows(),
     )

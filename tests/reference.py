@@ -128,8 +128,7 @@ def setting_means(drawn, device):
     """The exact mean score of each setting of a round, on the state or channel of a DenseDevice."""
     pass
 
-    from qassay.experiment.counts import Counts
-    from qassay.experiment.rounds import Measured
+    from qassay.experiment import Counts, Measured
 
     chances = np.array([probabilities(device.output(s.prepare), s.basis) for s in drawn.settings])
     settings, outcomes = chances.shape

@@ -7,7 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from qassay import designs, sdks
 from qassay.cli import main
+from qassay.readers import formats
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -21,6 +23,12 @@ def blocks(page):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    for module, table in [
+        (designs, "DESIGNS"),
+        (formats, "FORMATS"),
+        (sdks, "SDKS"),
+    ]:  # which examples extend
+        monkeypatch.setattr(module, table, list(getattr(module, table)))
     names, printed = {}, ""
     for language, text in blocks(page):
         assert language in ("python", "sh", "output", "text", "csv", "json"), "say what kind of block it is"

@@ -1,4 +1,13 @@
-"""Did the device make the state or gate that it was meant to?"""
+"""Did the device make the state or gate that it was meant to?
+
+`estimate` gives a fidelity with a guaranteed interval, `verify` tests it against a threshold from the fewest
+copies, and `reconstruct` fits the mixed state that was made. Each takes a device. A laboratory that works by
+files uses `plan`, `analyze` and `report` instead.
+
+Example:
+    >>> qassay.estimate("w:3", "sim", epsilon=0.05, noise="depolarize=0.01", seed=1).entangled
+    True
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -6,55 +15,50 @@ from typing import TYPE_CHECKING, Any
 from qassay.errors import DeviceError, InputError, LimitError, QassayError, QassayWarning
 
 if TYPE_CHECKING:
-    from qassay.api import analyze, cross_approximate, estimate, export, plan, reconstruct, report, verify
-    from qassay.experiment.settings import Setting
+    from qassay.api.estimation import estimate
+    from qassay.api.laboratory import analyze, export, plan, report
+    from qassay.api.reconstruction import cross_approximate, reconstruct
+    from qassay.api.verification import verify
+    from qassay.experiment import Setting
     from qassay.loading import gate, state
     from qassay.mixed import MatrixProductOperator
+    from qassay.results import GateEstimate, Plan, Reconstruction, Result, StateEstimate, Verdict
     from qassay.sdks.cirq.device import CirqDevice as CirqDevice
     from qassay.sdks.qiskit.device import QiskitDevice
     from qassay.simulator.device import Simulator
 
 __version__ = "0.1.0"
 
+# CirqDevice is left out, so that `import *` works without Cirq.
 __all__ = [
-    "DeviceError",
-    "InputError",
-    "LimitError",
-    "MatrixProductOperator",
-    "QassayError",
-    "QassayWarning",
-    "QiskitDevice",
-    "Setting",
-    "Simulator",
-    "analyze",
-    "cross_approximate",
-    "estimate",
-    "export",
-    "gate",
-    "plan",
-    "reconstruct",
-    "report",
-    "state",
-    "verify",
-]
+    "DeviceError", "GateEstimate", "InputError", "LimitError", "MatrixProductOperator", "Plan", "QassayError",
+    "QassayWarning", "QiskitDevice", "Reconstruction", "Result", "Setting", "Simulator", "StateEstimate",
+    "Verdict", "analyze", "cross_approximate", "estimate", "export", "gate", "plan", "reconstruct", "report",
+    "state", "verify",
+]  # fmt: skip
 
 # Imported on first use, so that `qassay --help` need not wait for SciPy.
 _HOMES = {
-    "CirqDevice": "sdks.cirq.device",  # not in __all__, so that `import *` works without Cirq
-    "MatrixProductOperator": "mixed",
-    "QiskitDevice": "sdks.qiskit.device",
-    "Setting": "experiment.settings",
-    "Simulator": "simulator.device",
-    "gate": "loading",
-    "state": "loading",
+    "api.estimation": "estimate",
+    "api.laboratory": "analyze export plan report",
+    "api.reconstruction": "cross_approximate reconstruct",
+    "api.verification": "verify",
+    "experiment": "Setting",
+    "loading": "gate state",
+    "mixed": "MatrixProductOperator",
+    "results": "GateEstimate Plan Reconstruction Result StateEstimate Verdict",
+    "sdks.cirq.device": "CirqDevice",
+    "sdks.qiskit.device": "QiskitDevice",
+    "simulator.device": "Simulator",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__ and name not in _HOMES:
-        raise AttributeError(f"module 'qassay' has no attribute {name!r}")
-    return getattr(import_module(f"qassay.{_HOMES.get(name, 'api')}"), name)
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"qassay.{home}"), name)
+    raise AttributeError(f"module 'qassay' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return sorted({*__all__, *_HOMES})
+    return [*__all__, "CirqDevice"]

@@ -1,8 +1,11 @@
-"""How large a target may be, and how far it may be rounded."""
+"""How large a target or a run may be, and how far a target may be rounded.
+
+The limits on counts are in `readers.limits`. The widths that a design serves are in its own file.
+"""
 
 from qassay.errors import InputError, LimitError
 
-MAX_QUBITS = 5_000
+MAX_TARGET_QUBITS = 5_000
 MAX_DENSE_QUBITS = 24
 MAX_DENSITY_QUBITS = 12
 MAX_MATRIX_QUBITS = 10  # for one gate that is known only by its matrix
@@ -13,8 +16,9 @@ MAX_MPS_BOND = 64
 MAX_CLASSICAL_BITS = 100_000
 MAX_GATES = 1_000_000  # once definitions, loops and whole-register operands are written out
 MAX_NESTING = 50
-MAX_FILE_BYTES = 32 * 2**20
+MAX_CIRCUIT_FILE_BYTES = 32 * 2**20
 
+MAX_FIT_QUBITS, MAX_FIT_BOND, MAX_WINDOW_QUBITS = 500, 32, 10  # of a reconstruction
 MAX_TESTS = 10_000
 MAX_TESTS_BYTES = 2**25
 MAX_OWN_TESTS_QUBITS = 10  # their gap is an eigenvalue of a dense matrix
@@ -36,9 +40,9 @@ NOISE = 1e-13
 def check_qubits(qubits: int) -> None:
     if qubits < 1:
         raise InputError("The target has no qubits. It needs at least one.")
-    if qubits > MAX_QUBITS:
+    if qubits > MAX_TARGET_QUBITS:
         raise LimitError(
-            f"The target has {qubits:,} qubits, and the limit is {MAX_QUBITS:,}. "
+            f"The target has {qubits:,} qubits, and the limit is {MAX_TARGET_QUBITS:,}. "
             "Leave out the qubits that it does not use."
         )
 
@@ -47,7 +51,7 @@ def check_dense(qubits: int) -> None:
     if qubits > MAX_DENSE_QUBITS:
         raise LimitError(
             f"A state vector on {qubits:,} qubits is past the limit of {MAX_DENSE_QUBITS}. "
-            "Give a wider state by name, as a circuit, as a chain or by stabilizer generators."
+            "Give a wider state by name, as a circuit, as an MPS or by stabilizer generators."
         )
 
 

@@ -14,7 +14,7 @@ from qassay.errors import InputError
 from qassay.targets import Gate, State, Target
 from qassay.targets.parsers import arrays, cores, generators, state_names
 
-_SUFFIXES = (*circuit_files.FORMATS, ".npy")
+_SUFFIXES = (*circuit_files.PARSERS, ".npy")
 _Loaded = TypeVar("_Loaded", bound=Target)
 
 

@@ -13,23 +13,32 @@ import numpy as np
 
 from qassay import limits
 from qassay.algebra import paulis
-from qassay.algebra.tensors import models, mpo
+from qassay.algebra.matrices import nearest_physical
+from qassay.algebra.tensors import models, mpo, mps
 from qassay.errors import InputError, LimitError, QassayWarning
 from qassay.loading import state
 from qassay.support import files
 from qassay.support.records import Arrays
 from qassay.targets.base import Target
 
-FORMAT = 1
+_STATE_FORMAT = 1
 MODELS = ("ising:T", "lptn:BOND,SEED")
 
 _MAX_FIDELITY_ENTRIES = 2**26
 _NOTABLE_DISTANCE = 1e-3
-_CONTRACTION = ["einsum_path", (0, 1), (0, 2), (0, 1)]
 
 
 class MatrixProductOperator(Target):
-    """An operator of unit trace. The product of `cores[k][:, code, :]` is a Pauli string's expectation."""
+    """A mixed state of any width, as an operator of unit trace.
+
+    Args:
+        cores: A real array (left, 4, right) for each qubit. The product of `cores[k][:, code, :]` is a Pauli
+            string's expectation value, with the codes 0 to 3 for I, X, Y and Z.
+
+    Example:
+        >>> qassay.MatrixProductOperator([[[[1], [0], [0], [0.5]]]] * 2).expectation("ZZ")
+        0.25
+    """
 
     kind = "mixed"
 
@@ -96,15 +105,12 @@ class MatrixProductOperator(Target):
         """⟨ψ|self|ψ⟩ for a pure target, or anything that `qassay.state` takes."""
         target = state(target)
         self._check_width(target)
-        edge = np.ones((1, 1, 1), complex)
-        for core, pure in zip(self.cores, target.cores(), strict=True):
-            if pure.shape[2] ** 2 * core.shape[2] > _MAX_FIDELITY_ENTRIES:
-                raise LimitError(
-                    f"{target.label} is too entangled for this contraction. Estimate its fidelity directly."
-                )
-            sites = np.einsum("apb,pst->astb", core, paulis.MATRICES) / 2
-            edge = np.einsum("ial,isj,astb,ltm->jbm", edge, pure.conj(), sites, pure, optimize=_CONTRACTION)
-        return float(edge.real.item())
+        pairs = zip(self.cores, pure := target.cores(), strict=True)
+        if max(ket.shape[2] ** 2 * core.shape[2] for core, ket in pairs) > _MAX_FIDELITY_ENTRIES:
+            raise LimitError(
+                f"{target.label} is too entangled for this contraction. Estimate its fidelity directly."
+            )
+        return mpo.fidelity(self.cores, pure)
 
     def reduced(self, qubits: Sequence[int]) -> np.ndarray:
         """The density matrix of some qubits, the first listed being most significant.
@@ -143,44 +149,35 @@ class MatrixProductOperator(Target):
         """The same operator as a `quimb.tensor.MatrixProductOperator`."""
         import quimb.tensor
 
-        arrays = [np.einsum("apb,pst->abst", core, paulis.MATRICES) / 2 for core in self.cores]
+        arrays = mpo.to_matrices(self.cores)
         arrays[-1] = arrays[-1][:, 0]
         arrays[0] = arrays[0][0]
         return quimb.tensor.MatrixProductOperator(arrays, shape="lrud")
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an .npz file of plain arrays."""
-        files.write_arrays(Path(path), {"format": np.array(FORMAT), **self.to_arrays()})
+        files.write_arrays(Path(path), {"format": np.array(_STATE_FORMAT), **self.to_arrays()})
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         arrays = files.read_arrays(Path(path))
         with files.reading(Path(path)):
-            if int(arrays["format"]) > FORMAT:
+            if int(arrays["format"]) > _STATE_FORMAT:
                 raise InputError(f"{path} was written by a later qassay. Upgrade to open it.")
             return cls.from_arrays(arrays)
 
     def to_arrays(self) -> Arrays:
-        return {"qubits": np.array(self.qubits)} | {
-            f"core{site}": core for site, core in enumerate(self.cores)
-        }
+        return mps.to_arrays(self.cores)
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
-        return cls([arrays[f"core{site}"] for site in range(int(arrays["qubits"]))])
+        return cls(mps.from_arrays(arrays))
 
     def _check_width(self, other: Target) -> None:
         if other.qubits != self.qubits:
             raise InputError(
                 f"This state has {self.qubits} qubits and the other has {other.qubits}. They must match."
             )
-
-
-def nearest_physical(matrix: np.ndarray) -> np.ndarray:
-    """The density matrix nearest to a Hermitian one (Smolin, Gambetta and Smith, 2012)."""
-    values, vectors = np.linalg.eigh(matrix)
-    shift = ((np.cumsum(values[::-1]) - 1) / np.arange(1, len(values) + 1)).max()
-    return np.asarray((vectors * np.maximum(values - shift, 0)) @ vectors.conj().T)
 
 
 def is_model(name: str) -> bool:

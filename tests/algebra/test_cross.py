@@ -2,25 +2,26 @@
 
 import functools
 import itertools
+from typing import get_args
 
 import numpy as np
 import pytest
 
 import qassay
-from qassay.algebra import paulis
 from qassay.algebra.cross import approximation, cross_checks
 from qassay.algebra.cross.maxvol import maxvol, oversampled
+from qassay.algebra.cross.rounds import in_rounds
 from qassay.algebra.tensors import models, mpo
 
-variants = pytest.mark.parametrize("variant", approximation.VARIANTS)
+variants = pytest.mark.parametrize("variant", get_args(approximation.Variant))
 
 
-def dense(train):
-    return functools.reduce(lambda table, core: np.tensordot(table, core, 1), train)[0, ..., 0]
+def dense(operator):
+    return functools.reduce(lambda table, core: np.tensordot(table, core, 1), operator)[0, ..., 0]
 
 
-def dense_distance(tensor, train):
-    return np.square(dense(train) - tensor).sum() / np.square(tensor).sum()
+def dense_distance(tensor, operator):
+    return np.square(dense(operator) - tensor).sum() / np.square(tensor).sum()
 
 
 def reader(tensor, deviation=0.0):
@@ -39,7 +40,7 @@ def depolarized(name, chance=0.02):
 
 
 def run_rounds(ask, error, *arguments):
-    rounds, batches = approximation.in_rounds(*arguments), []
+    rounds, batches = in_rounds(*arguments), []
     try:
         batches.append(next(rounds))
         while True:
@@ -62,15 +63,15 @@ def test_maxvol_interpolates_with_small_coefficients():
 def test_a_state_within_the_bond_is_recovered(variant, qubits):
     tensor = dense(models.locally_purified(qubits, 2, 1))
     result = crossed(tensor, 6, variant=variant, tolerance=1e-9)
-    assert np.allclose(dense(result.train), tensor, atol=1e-9)
-    assert mpo.bond(result.train) <= 4
+    assert np.allclose(dense(result.operator), tensor, atol=1e-9)
+    assert mpo.bond(result.operator) <= 4
     assert result.held_out_error < 1e-15
     assert not result.warnings
 
 
 def test_bonds_grow_past_what_two_sweeps_reach():
     tensor = dense(depolarized("haar:6,1"))
-    assert dense_distance(tensor, crossed(tensor, 64).train) < 1e-10
+    assert dense_distance(tensor, crossed(tensor, 64).operator) < 1e-10
 
 
 @variants
@@ -88,9 +89,9 @@ def test_each_string_is_asked_once_and_reported(variant):
     assert len(np.unique(asked, axis=0)) == len(asked) < 1500
     assert np.array_equal(result.strings, asked)
     assert np.array_equal(result.values, tensor[tuple(asked.T)])
-    errors = (dense(result.train) - tensor)[tuple(asked.T)]
+    errors = (dense(result.operator) - tensor)[tuple(asked.T)]
     assert result.sampled_distance == pytest.approx(errors @ errors / (1 + result.values @ result.values))
-    assert dense(result.train).flat[0] == pytest.approx(1)
+    assert dense(result.operator).flat[0] == pytest.approx(1)
 
 
 @variants
@@ -98,21 +99,7 @@ def test_each_string_is_asked_once_and_reported(variant):
 @pytest.mark.parametrize("deviation", [0, 1e-3])
 def test_sparse_states_come_out_whole(variant, name, deviation):
     tensor = dense(depolarized(name))
-    assert dense_distance(tensor, crossed(tensor, 6, deviation, variant=variant).train) < 0.01
-
-
-@variants
-def test_seeds_reveal_a_string_that_no_probe_finds(variant):
-    seeds, tensor = paulis.to_codes(["XXZYZZYX"]), np.zeros((4,) * 8)
-    tensor.flat[0], tensor[tuple(seeds[0])] = 1, 0.8
-    assert dense_distance(tensor, crossed(tensor, 3, variant=variant).train) > 0.3
-    assert dense_distance(tensor, crossed(tensor, 3, variant=variant, seeds=seeds).train) < 1e-20
-
-
-@variants
-def test_known_noise_is_not_fitted(variant):
-    result = crossed(dense(depolarized("ghz:8")), 10, 1e-3, variant=variant, noise=1e-3)
-    assert mpo.bond(result.train) == 4
+    assert dense_distance(tensor, crossed(tensor, 6, deviation, variant=variant).operator) < 0.01
 
 
 def test_unknown_noise_that_ruins_a_wide_fit_is_repaired():
@@ -120,7 +107,7 @@ def test_unknown_noise_that_ruins_a_wide_fit_is_repaired():
     result = approximation.approximate(
         lambda codes: mpo.entries(state, codes) + rng.normal(0, 3e-3, len(codes)), 30, 6, rng
     )
-    assert mpo.distance(state, result.train) < 0.05
+    assert mpo.distance(state, result.operator) < 0.05
 
 
 def test_what_cannot_be_repaired_is_reported():
@@ -135,15 +122,15 @@ def test_200_qubits_neither_overflow_nor_underflow():
         result = approximation.approximate(
             functools.partial(mpo.entries, state), 200, 4, np.random.default_rng(0)
         )
-    assert mpo.distance(state, result.train) < 1e-9
+    assert mpo.distance(state, result.operator) < 1e-9
     assert not result.warnings
 
 
 def test_strings_are_drawn_by_their_squared_entries():
-    train = depolarized("haar:3,2")
+    operator = depolarized("haar:3,2")
     counts = np.zeros((4,) * 3)
-    np.add.at(counts, tuple(cross_checks.drawn_by_square(train, 40_000, np.random.default_rng(0)).T), 1)
-    squares = np.square(dense(train))
+    np.add.at(counts, tuple(cross_checks.drawn_by_square(operator, 40_000, np.random.default_rng(0)).T), 1)
+    squares = np.square(dense(operator))
     assert np.allclose(counts / 40_000, squares / squares.sum(), atol=0.006)
 
 
@@ -151,34 +138,30 @@ def test_strings_are_drawn_by_their_squared_entries():
     "options",
     [
         {"variant": "other"},
-        {"tolerance": 0},
-        {"noise": -1},
         {"max_bond": 0},
-        {"seeds": [[0, 1]]},
-        {"seeds": [[0, 1, 4]]},
-        {"ask": lambda codes: np.zeros(1)},
-        {"ask": lambda codes: np.full(len(codes), np.nan)},
+        {"expectations": lambda codes: np.zeros(1)},
+        {"expectations": lambda codes: np.full(len(codes), np.nan)},
     ],
 )
 def test_bad_input_is_refused(options):
-    usual = {"ask": lambda codes: np.zeros(len(codes)), "qubits": 3, "max_bond": 2}
+    usual = {"expectations": lambda codes: np.zeros(len(codes)), "qubits": 3, "max_bond": 2}
     with pytest.raises(qassay.QassayError):
-        approximation.approximate(**usual | options, rng=np.random.default_rng(0))
+        qassay.cross_approximate(**usual | options)
 
 
 @pytest.mark.parametrize(("qubits", "rounds"), list(itertools.product([1, 2, 8], [1, 4])))
 def test_rounds_recover_a_state_from_few_batches(qubits, rounds):
     tensor = dense(models.locally_purified(qubits, 2, 1))
-    train, batches = run_rounds(reader(tensor), 0, qubits, 6, rounds)
-    assert dense_distance(tensor, train) < 1e-12
+    operator, batches = run_rounds(reader(tensor), 0, qubits, 6, rounds)
+    assert dense_distance(tensor, operator) < 1e-12
     assert len(batches) <= rounds
     assert all(len(np.unique(batch, axis=0)) == len(batch) and batch.any(axis=1).all() for batch in batches)
 
 
 def test_rounds_grow_the_bonds_and_replay():
     tensor = dense(models.locally_purified(8, 4, 1))
-    (train, batches), (_, again) = (run_rounds(reader(tensor, 1e-7), 1e-7, 8, 16, 3) for _ in range(2))
-    assert dense_distance(tensor, train) < 1e-5
+    (operator, batches), (_, again) = (run_rounds(reader(tensor, 1e-7), 1e-7, 8, 16, 3) for _ in range(2))
+    assert dense_distance(tensor, operator) < 1e-5
     assert all(itertools.starmap(np.array_equal, zip(batches, again, strict=True)))
 
 
@@ -189,8 +172,8 @@ def test_seeded_rounds_find_both_branches_of_ghz(seed):
     def ask(codes):
         return mpo.entries(state, codes) + rng.normal(0, 0.005, len(codes))
 
-    train, _ = run_rounds(ask, 0.005, 12, 6, 3, cross_checks.drawn_by_square(state, 16, rng))
-    assert mpo.distance(state, train) < 0.01
+    operator, _ = run_rounds(ask, 0.005, 12, 6, 3, cross_checks.drawn_by_square(state, 16, rng))
+    assert mpo.distance(state, operator) < 0.01
 
 
 def test_rounds_find_a_cluster_state_unseeded():
@@ -199,13 +182,13 @@ def test_rounds_find_a_cluster_state_unseeded():
 
 
 def test_rounds_never_blow_up_even_if_errors_are_understated():
-    train, _ = run_rounds(reader(dense(models.locally_purified(8, 4, 0)), 0.5), 1e-4, 8, 6, 3)
-    assert dense(train).flat[0] == pytest.approx(1)
-    assert np.square(dense(train)).sum() / 2**8 < 2
+    operator, _ = run_rounds(reader(dense(models.locally_purified(8, 4, 0)), 0.5), 1e-4, 8, 6, 3)
+    assert dense(operator).flat[0] == pytest.approx(1)
+    assert np.square(dense(operator)).sum() / 2**8 < 2
 
 
 def test_rounds_refuse_bad_input():
     with pytest.raises(qassay.QassayError, match="round"):
-        next(approximation.in_rounds(4, 4, 0))
+        next(in_rounds(4, 4, 0))
     with pytest.raises(qassay.QassayError, match="finite"):
         run_rounds(lambda codes: np.full(len(codes), np.nan), 0.1, 4, 4, 2)

@@ -9,7 +9,7 @@ from qiskit.result import Counts as QiskitCounts
 
 from qassay.devices.answers import CountsByRound, collect
 from qassay.errors import DeviceError
-from qassay.experiment.settings import Setting
+from qassay.experiment import Setting
 
 
 def asked(number, qubits=3):

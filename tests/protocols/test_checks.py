@@ -22,9 +22,8 @@ from scipy import stats
 import qassay
 from qassay.algebra.tensors import mpo, predictions
 from qassay.cli import main
+from qassay.experiment import Counts, Measured
 from qassay.experiment.contradictions import FALSE_ALARMS
-from qassay.experiment.counts import Counts
-from qassay.experiment.rounds import Measured
 from qassay.protocols.checks.marginals import unequal_marginals
 from qassay.protocols.checks.positivity import impossible_frequencies
 from qassay.protocols.counts.dataset import Dataset

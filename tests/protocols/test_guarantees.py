@@ -20,7 +20,7 @@ from scipy import stats
 import qassay
 from qassay.devices.answers import collect
 from qassay.devices.jobs import FunctionDevice
-from qassay.experiment.rounds import Measured
+from qassay.experiment import Measured
 from qassay.protocols.tasks import Task
 from qassay.runs.driver import drive
 from qassay.runs.session import Session

@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 from qassay.errors import InputError, LimitError
-from qassay.experiment.counts import Counts
-from qassay.experiment.settings import Setting
+from qassay.experiment import Counts, Setting
 from qassay.readers import limits, read_counts
 from qassay.readers.formats import delimited
 

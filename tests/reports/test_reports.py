@@ -11,8 +11,7 @@ import qassay
 from qassay.algebra.tensors import predictions
 from qassay.cli import main
 from qassay.devices.answers import collect
-from qassay.experiment.counts import Counts
-from qassay.experiment.rounds import Measured, Round
+from qassay.experiment import Counts, Measured, Round
 from qassay.mixed import MatrixProductOperator, model_state
 from qassay.reports import blame, diagnosis, figures, writing
 from qassay.runs.session import Session

@@ -57,7 +57,7 @@ def test_a_saved_state(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_a_chain(tmp_path):
+def test_an_mps(tmp_path):
     np.savez(tmp_path / "good.npz", *qassay.state("haar:3,1").cores())
     survives(tmp_path / "chain.npz", archives(tmp_path / "good.npz", 200), qassay.state)
 
@@ -70,6 +70,7 @@ def test_own_tests(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["run.json", "target.npz", "rounds/000001.npz", "counts/000001.npz"])
-def test_a_run_folder(name, tmp_path):
-    run = Path(shutil.copytree(STORED / "verify", tmp_path / "run"))
+@pytest.mark.parametrize("stored", ["format-1/verify", "format-2/waiting-readout"])
+def test_a_run_folder(stored, name, tmp_path):
+    run = Path(shutil.copytree(STORED.parent / stored, tmp_path / "run"))
     survives(run / name, mutations((run / name).read_bytes(), 60), lambda _: qassay.analyze(run))

@@ -6,11 +6,15 @@ from pathlib import Path
 
 import lab
 import pytest
+from reference import holds
 
 import qassay
+from qassay.results import claimed
+from qassay.runs.session import Session
 
 STORED = Path(__file__).parents[1] / "stored"
 RUNS = sorted(path.parent for path in STORED.glob("*/*/run.json"))
+WAITING = sorted(STORED.glob("*/waiting-*"))
 CLAIMS = [
     "interval",
     "process_interval",
@@ -40,6 +44,24 @@ def test_a_waiting_run_goes_on(tmp_path):
         result = qassay.analyze(run, lab.measure(run, device, tmp_path / "counts.csv"))
     assert result.status == "done"
     assert result.fidelity == pytest.approx(0.95, abs=0.06)
+
+
+@pytest.mark.parametrize("stored", WAITING, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_every_kind_of_waiting_run_is_finished_and_keeps_its_records(stored, tmp_path):
+    run = Path(shutil.copytree(stored, tmp_path / "run"))
+    with Session.open(run) as session:
+        target = session.task.target
+    assert qassay.analyze(run).status == "more"
+    assert (run / "run.json").read_bytes() == (stored / "run.json").read_bytes()
+    device = qassay.Simulator(target, "depolarize=0.02", seed=6)
+    while lab.waiting(run):
+        result = qassay.analyze(run, lab.measure(run, device, tmp_path / "counts.csv"))
+    assert (result.status, result.contradiction) == ("done", None)
+    assert holds(getattr(result, "direct_interval", None) or claimed(result)[1], device.fidelity())
+    assert qassay.analyze(run).to_dict() == result.to_dict()
+    assert json.loads((run / "run.json").read_text())["format"] == 2
+    for record in stored.rglob("0*.npz"):
+        assert (run / record.relative_to(stored)).read_bytes() == record.read_bytes()
 
 
 def test_a_saved_reconstruction_opens():

@@ -10,7 +10,7 @@ from scipy.stats import chi2
 
 from qassay.devices.answers import collect
 from qassay.errors import InputError, LimitError
-from qassay.experiment.settings import Setting
+from qassay.experiment import Setting
 from qassay.simulator import device
 from qassay.simulator.device import Simulator
 from qassay.simulator.engines import collapse
@@ -213,5 +213,5 @@ def test_rounds_past_the_limits_are_refused(monkeypatch):
     monkeypatch.setattr(device, "MAX_ROUND_BYTES", 10**4)
     with pytest.raises(LimitError, match="fewer shots in one round"):
         wide([Setting("", "X" * 100, 1000)])
-    with pytest.raises(LimitError, match="too large for a chain"):
+    with pytest.raises(LimitError, match="too large for an MPS"):
         Simulator("dicke:600,300")

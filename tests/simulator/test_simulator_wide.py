@@ -7,7 +7,7 @@ import stim
 from qassay.algebra.stabilizer.graph import Graph
 from qassay.devices.answers import collect
 from qassay.errors import LimitError
-from qassay.experiment.settings import Setting
+from qassay.experiment import Setting
 from qassay.simulator import device
 from qassay.simulator.device import Simulator
 from qassay.simulator.engines.dense import DenseEngine

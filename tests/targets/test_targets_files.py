@@ -176,7 +176,7 @@ def test_limits(load, case):
 
 
 def test_file_size_limit(load, monkeypatch):
-    monkeypatch.setattr("qassay.limits.MAX_FILE_BYTES", 10)
+    monkeypatch.setattr("qassay.limits.MAX_CIRCUIT_FILE_BYTES", 10)
     with pytest.raises(LimitError, match="larger"):
         load(QASM2)
 

@@ -37,11 +37,7 @@ def output_vector(operations: Sequence[Operation], qubits: int) -> np.ndarray:
     tensor = np.zeros((2,) * qubits, complex)
     tensor.flat[0] = 1
     groups = _groups(operations) if qubits >= _FUSE_FROM_QUBITS else ([each] for each in operations)
-    with progress("Simulating the target", len(operations), "gate") as bar:
-        for group in groups:
-            tensor = apply(*compose(group), tensor)
-            bar.update(len(group))
-    vector = tensor.reshape(-1)
+    vector = _applied(groups, len(operations), tensor).reshape(-1)
     vector /= np.linalg.norm(vector)
     return vector
 
@@ -49,11 +45,15 @@ def output_vector(operations: Sequence[Operation], qubits: int) -> np.ndarray:
 def unitary(operations: Sequence[Operation], qubits: int) -> np.ndarray:
     """The matrix of some operations on all the qubits."""
     tensor = np.eye(2**qubits, dtype=complex).reshape(*(2,) * qubits, -1)
-    with progress("Multiplying the gates", len(operations), "gate") as bar:
-        for group in _groups(operations):
+    return _applied(_groups(operations), len(operations), tensor).reshape(2**qubits, -1)
+
+
+def _applied(groups: Iterator[list[Operation]], gates: int, tensor: np.ndarray) -> np.ndarray:
+    with progress("Simulating the target", gates, "gate") as bar:
+        for group in groups:
             tensor = apply(*compose(group), tensor)
             bar.update(len(group))
-    return tensor.reshape(2**qubits, -1)
+    return tensor
 
 
 def _groups(operations: Sequence[Operation]) -> Iterator[list[Operation]]:
@@ -75,3 +75,10 @@ def reverse_qubits(array: np.ndarray) -> np.ndarray:
     qubits = len(array).bit_length() - 1
     order = [side * qubits + qubit for side in range(array.ndim) for qubit in reversed(range(qubits))]
     return array.reshape((2,) * len(order)).transpose(order).reshape(array.shape)
+
+
+def nearest_physical(matrix: np.ndarray) -> np.ndarray:
+    """The density matrix nearest to a Hermitian one (Smolin, Gambetta and Smith, 2012)."""
+    values, vectors = np.linalg.eigh(matrix)
+    shift = ((np.cumsum(values[::-1]) - 1) / np.arange(1, len(values) + 1)).max()
+    return np.asarray((vectors * np.maximum(values - shift, 0)) @ vectors.conj().T)

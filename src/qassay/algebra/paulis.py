@@ -62,3 +62,13 @@ def combination(coefficients: np.ndarray) -> np.ndarray:
     entries = on_each_site(MATRICES.reshape(4, 4).T, coefficients, qubits)
     rows_then_columns = [*range(0, 2 * qubits, 2), *range(1, 2 * qubits, 2)]
     return entries.reshape((2,) * 2 * qubits).transpose(rows_then_columns).reshape(2**qubits, -1)
+
+
+def to_bits(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The X and Z parts of Pauli codes."""
+    return (codes == 1) | (codes == 2), codes >= 2
+
+
+def from_bits(x: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """The inverse of `to_bits`."""
+    return x.astype(np.uint8, copy=False) ^ z.astype(np.uint8, copy=False) * np.uint8(3)

@@ -14,15 +14,15 @@ if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 # For each suffix, the module whose `parse` takes the text. They load Qiskit, so each is imported on demand.
-FORMATS = {".qasm": "qasm", ".qasm2": "qasm", ".qasm3": "qasm", ".stim": "stim_circuits"}
+PARSERS = {".qasm": "qasm", ".qasm2": "qasm", ".qasm3": "qasm", ".stim": "stim_circuits"}
 
 
 def read_circuit(path: str | os.PathLike[str]) -> "QuantumCircuit":
     """The circuit in an OpenQASM 2, OpenQASM 3 or stim file. No other file is ever opened."""
     path = Path(path)
-    if path.suffix.lower() not in FORMATS:
-        raise InputError(f"{path} is not a circuit file. Its name must end in {', '.join(FORMATS)}.")
-    text, parser = read_text(path), import_module(f"qassay.circuits.{FORMATS[path.suffix.lower()]}")
+    if path.suffix.lower() not in PARSERS:
+        raise InputError(f"{path} is not a circuit file. Its name must end in {', '.join(PARSERS)}.")
+    text, parser = read_text(path), import_module(f"qassay.circuits.{PARSERS[path.suffix.lower()]}")
     try:
         return parser.parse(text)
     except InputError as error:
@@ -32,12 +32,12 @@ def read_circuit(path: str | os.PathLike[str]) -> "QuantumCircuit":
 def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
-            data = file.read(limits.MAX_FILE_BYTES + 1)
+            data = file.read(limits.MAX_CIRCUIT_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    if len(data) > limits.MAX_FILE_BYTES:
+    if len(data) > limits.MAX_CIRCUIT_FILE_BYTES:
         raise LimitError(
-            f"{path} is larger than the limit of {limits.MAX_FILE_BYTES >> 20} MiB for a circuit. "
+            f"{path} is larger than the limit of {limits.MAX_CIRCUIT_FILE_BYTES >> 20} MiB for a circuit. "
             "Give the state as generators or a vector."
         )
     # Other code pages differ from UTF-8 only in comments. A replaced byte anywhere else fails to parse.

@@ -9,7 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from qassay import api, papers, sdks
+import qassay
+from qassay import papers, sdks
 from qassay.errors import InputError
 from qassay.results import Plan, Reconstruction, Record, Result, Verdict
 from qassay.runs import running
@@ -53,7 +54,7 @@ def _task(name: str, arguments: dict[str, Any], console: Console) -> int:
     output = arguments.pop("output", None)
     if output is not None and (Path(output).is_dir() or not Path(output).parent.is_dir()):
         raise InputError(f"Cannot write {output}. Name a file in a folder that exists.")
-    record = getattr(api, name)(**_with_device(arguments))
+    record = getattr(qassay, name)(**_with_device(arguments))
     if isinstance(record, Reconstruction) and (output or "run" not in arguments):
         record = running.saved(record, output or _unused_state_file())
     return _show(record, arguments.get("run"), console)
@@ -61,11 +62,11 @@ def _task(name: str, arguments: dict[str, Any], console: Console) -> int:
 
 def _analyze(arguments: dict[str, Any], console: Console) -> int:
     run = arguments.pop("run")
-    return _show(api.analyze(run, *arguments.pop("counts"), **arguments), run, console)
+    return _show(qassay.analyze(run, *arguments.pop("counts"), **arguments), run, console)
 
 
 def _export(arguments: dict[str, Any], console: Console) -> int:
-    paths = api.export(**arguments)
+    paths = qassay.export(**arguments)
     if "circuit" not in arguments:
         console.warn("The circuit was synthesised from the target. Pass --circuit to test your own.")
     console.show_files(paths)
@@ -73,7 +74,7 @@ def _export(arguments: dict[str, Any], console: Console) -> int:
 
 
 def _report(arguments: dict[str, Any], console: Console) -> int:
-    console.show_files(api.report(**arguments))
+    console.show_files(qassay.report(**arguments))
     return 0
 
 

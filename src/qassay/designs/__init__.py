@@ -7,8 +7,7 @@ from qassay.designs.importance import gate_terms, terms
 from qassay.designs.pass_fail import exact_tests, pauli_mixture, two_qubits
 from qassay.designs.symmetric import dicke, dicke_tests, parity_scan
 from qassay.designs.tuned import streamed, tuned_gates, tuned_scores
-from qassay.experiment.claim import Claim
-from qassay.experiment.options import Goal
+from qassay.experiment import Claim, Goal
 from qassay.targets import Target
 
 # For `estimate`, which forecasts every offer and runs the cheapest. The most specific come first.

@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from qassay.algebra import paulis
-from qassay.experiment.rounds import Round, Sampling, Scorer
-from qassay.experiment.settings import Setting
+from qassay.experiment import Round, Scorer, Setting
+from qassay.experiment.rounds import Sampling
 from qassay.stats.betting import Distribution
 from qassay.stats.search import smallest
 
@@ -76,7 +77,7 @@ class Design(ABC):
     def draw(self, draws: int, repeats: int, rng: np.random.Generator, most_shots: int) -> Round:
         """A round of about so many draws with `repeats` shots each."""
 
-    @property
+    @cached_property
     def sensitivity(self) -> float:
         """A bound on how far flipping one qubit's outcomes can move the mean score."""
         return self.span[1] - self.span[0]
@@ -107,15 +108,12 @@ class SampledDesign(Design):
 class ListedDesign(SampledDesign):
     """A design with few enough settings to list."""
 
-    weights: np.ndarray
+    def __init__(self, weights: np.ndarray) -> None:
+        self.weights, self.variety = weights, Variety(np.ones(len(weights)), weights)
 
     @abstractmethod
     def take(self, indices: np.ndarray, times: np.ndarray) -> Draws:
         """The listed settings at some indices."""
-
-    def _list(self, weights: np.ndarray) -> None:
-        self.weights = weights
-        self.variety = Variety(np.ones(len(weights)), weights)
 
     def sample(self, draws: int, rng: np.random.Generator, merge: bool) -> Draws:
         return self.take(*draw_listed(self.weights, draws, rng, merge))

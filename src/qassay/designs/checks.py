@@ -8,9 +8,7 @@ import numpy as np
 
 from qassay.algebra.frames.bases import bases_for
 from qassay.designs.base import Draws, group_rows
-from qassay.experiment import axes
-from qassay.experiment.counts import Counts
-from qassay.experiment.rounds import Scorer
+from qassay.experiment import Counts, Scorer, axes
 
 
 class Rule(IntEnum):

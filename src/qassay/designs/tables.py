@@ -8,8 +8,7 @@ import numpy as np
 from qassay.algebra import paulis
 from qassay.algebra.sites import site_by_site
 from qassay.designs.base import Draws
-from qassay.experiment.counts import Counts
-from qassay.experiment.rounds import Scorer
+from qassay.experiment import Counts, Scorer
 
 
 @dataclass(frozen=True, eq=False)

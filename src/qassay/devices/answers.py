@@ -9,8 +9,7 @@ from typing import Any, overload
 import numpy as np
 
 from qassay.errors import DeviceError
-from qassay.experiment.counts import Counts
-from qassay.experiment.settings import Setting
+from qassay.experiment import Counts, Setting
 from qassay.support.objects import has_qubit_0_last
 
 _SHAPE = "a mapping from outcome to count, or a 0/1 array of shape (shots, qubits)"

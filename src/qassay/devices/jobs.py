@@ -11,8 +11,7 @@ import numpy as np
 
 from qassay.devices.answers import CountsByRound, collect
 from qassay.errors import DeviceError
-from qassay.experiment.counts import Counts
-from qassay.experiment.settings import Setting
+from qassay.experiment import Counts, Setting
 from qassay.targets import Target
 
 FUNCTION = "a function"
@@ -98,9 +97,7 @@ class JobDevice(ABC):
         """Start one job of `split`. The unique `tag` should be attached where the provider allows it."""
 
     def find(self, settings: Sequence[Setting], tag: str, job_id: str | None) -> Job | None:
-        """A job that an earlier process submitted, or None where it is certain that there is none to be
-        had.
-        """
+        """A job that an earlier process submitted, or None where there certainly is none."""
         return None
 
     def rules_out(self, tag: str, job_id: str | None) -> bool:

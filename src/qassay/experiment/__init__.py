@@ -1,1 +1,21 @@
 """The vocabulary that all else shares: options, settings, rounds, counts and their scores."""
+
+from qassay.experiment.claim import Claim
+from qassay.experiment.counts import Counts
+from qassay.experiment.options import Goal
+from qassay.experiment.request import Request
+from qassay.experiment.rounds import Analysis, History, Measured, Round, Scorer
+from qassay.experiment.settings import Setting
+
+__all__ = [
+    "Analysis",
+    "Claim",
+    "Counts",
+    "Goal",
+    "History",
+    "Measured",
+    "Request",
+    "Round",
+    "Scorer",
+    "Setting",
+]

@@ -109,3 +109,12 @@ def bloch_vector(ket: np.ndarray) -> np.ndarray:
     """Components that are rounding error are dropped, since their signs would decide an axis's angles."""
     bloch = paulis.expectations(np.outer(ket, ket.conj()))[1:] / np.vdot(ket, ket).real
     return np.where(np.abs(bloch) < 1e-14, 0.0, bloch)
+
+
+def check_widths(bases: Sequence[str], qubits: int) -> None:
+    for basis in bases:
+        if (len(basis) if is_pauli(basis) else len(basis.split())) != qubits:
+            raise InputError(
+                f"The basis {basis[:60]!r} does not fit a {qubits}-qubit target. Give one axis for each "
+                "qubit: a string of X, Y and Z, or letters and theta:phi separated by spaces."
+            )

@@ -4,14 +4,14 @@ import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args
 
 from qassay.errors import InputError
 from qassay.experiment.options import Options
 from qassay.limits import MAX_TESTS, MAX_TESTS_BYTES
 from qassay.support.arguments import one_of, real
 
-METHODS = ("auto", "stabilizers", "generators", "light-cone")
+VerifyMethod = Literal["auto", "stabilizers", "generators", "light-cone"]
 TEST_FORM = 'Write a test as a signed Pauli such as "-YY", or as {"basis": "ZZ", "passes": ["00", "11"]}.'
 
 
@@ -25,7 +25,7 @@ class Claim(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        one_of("The method of verify", self.method, METHODS)
+        one_of("The method of verify", self.method, get_args(VerifyMethod))
         self.fidelity = real("fidelity", self.fidelity, 0, 1, "0.99", closed=True)
         self.confidence = real("confidence", self.confidence, 0, 1, "0.95")
         self.in_order = bool(self.in_order)

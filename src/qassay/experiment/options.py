@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from qassay.errors import LimitError
 from qassay.limits import DEFAULT_MAX_SETTINGS, DEFAULT_MAX_SHOTS, NOTABLE_SHOTS
 from qassay.support.arguments import real, whole
+
+StateMethod = Literal["auto", "flammia-liu", "light-cone"]
+GateMethod = Literal["auto", "flammia-liu", "two-design", "classical"]
 
 # Without a clock, designs are compared as if a setting cost this many shots.
 _SETTING_IN_SHOTS = 5

@@ -102,16 +102,17 @@ class Round(Stored, kind="round"):
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
-        prepares, bases, twirls = (unpack_texts(arrays[name]) for name in ("prepare", "basis", "twirls"))
-        settings = (
-            RepeatedSetting(prepare, basis, shots, tuple(twirl.split()))
-            if twirl
-            else Setting(prepare, basis, shots)
-            for prepare, basis, shots, twirl in zip(
-                prepares, bases, arrays["shots"].tolist(), twirls, strict=True
-            )
-        )
-        return replace(super().from_arrays(arrays), settings=tuple(settings))
+        texts = (unpack_texts(arrays[name]) for name in ("prepare", "basis", "twirls"))
+        settings = tuple(map(_setting, *texts, arrays["shots"].tolist()))
+        return replace(super().from_arrays(arrays), settings=settings)
+
+
+def _setting(prepare: str, basis: str, twirls: str, shots: int) -> Setting:
+    return (
+        RepeatedSetting(prepare, basis, shots, tuple(twirls.split()))
+        if twirls
+        else Setting(prepare, basis, shots)
+    )
 
 
 @dataclass(frozen=True, eq=False)

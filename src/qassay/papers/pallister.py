@@ -9,7 +9,6 @@ import numpy as np
 import qassay
 from qassay.papers.common import copies_bound, each
 from qassay.papers.record import Findings, Row, Table
-from qassay.results import VerifyPlan
 
 SOURCE = "S. Pallister, N. Linden and A. Montanaro, Phys. Rev. Lett. 120, 170502 (2018)"
 
@@ -53,7 +52,6 @@ def fig2(full: bool, seed: int) -> Findings:
     rows: list[Row] = []
     for epsilon in each("Infidelities", epsilons):
         plan = qassay.plan("verify", _state(theta), fidelity=1 - epsilon, confidence=1 - _DELTA, seed=seed)
-        assert isinstance(plan, VerifyPlan)
         goal: dict[str, Any] = {"epsilon": epsilon, "confidence": 1 - _DELTA, "max_shots": 10**14}
         auto = qassay.plan("estimate", _state(theta), seed=seed, **goal).shots
         unit, bound = math.log(1 / _DELTA) / epsilon, copies_bound(4, epsilon / 2, _DELTA / 2)

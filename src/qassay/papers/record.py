@@ -4,6 +4,8 @@ import textwrap
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from qassay.support.wording import aligned
+
 Cell = str | int | float | None
 Row = tuple[Cell, ...]
 
@@ -23,10 +25,8 @@ class Table:
 
     def summary(self) -> str:
         lines = [self.columns, *(tuple(map(_shown, row)) for row in self.rows)]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        lines.insert(1, tuple("-" * width for width in widths))
-        aligned = ("  ".join(map(str.ljust, cells, widths)).rstrip() for cells in lines)
-        return "\n".join([self.title, *aligned])
+        lines.insert(1, tuple("-" * max(map(len, column)) for column in zip(*lines, strict=True)))
+        return "\n".join([self.title, *aligned(lines)])
 
 
 Findings = tuple[list[Table], list[str]]

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from qassay.experiment import History, Round
 from qassay.experiment.options import Options
-from qassay.experiment.rounds import History, Round, settings_used, shots_used
+from qassay.experiment.rounds import settings_used, shots_used
 from qassay.results import Plan, Result
 
 INDEPENDENT_COPIES = "every shot is an independent copy of one state"
@@ -18,17 +19,17 @@ class Protocol(ABC):
 
     qubits: int
 
-    @abstractmethod
     def plan(self) -> Plan:
-        """The expected cost, before anything is measured."""
+        """The expected cost, before anything is measured. Counts that were already taken cost nothing."""
+        return Plan(method="counts", shots=0, settings=0, rounds=0)
 
     def full_plan(self) -> Plan:
         """The plan with whatever helps a user to choose, which may take longer to work out."""
         return self.plan()
 
-    @abstractmethod
     def propose(self, history: History, rng: np.random.Generator) -> Round | None:
         """The round that follows some complete rounds, or None at the end."""
+        return None
 
     @abstractmethod
     def conclude(self, history: History, finished: bool) -> Result:

@@ -6,10 +6,7 @@ from typing import Any
 import numpy as np
 
 from qassay.errors import InputError
-from qassay.experiment import axes
-from qassay.experiment.counts import Counts
-from qassay.experiment.rounds import Round
-from qassay.experiment.settings import Setting
+from qassay.experiment import Counts, Round, Setting, axes
 from qassay.stats.readout import Calibration
 
 READOUT_MODEL = (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qassay.experiment.rounds import History, Measured
+from qassay.experiment import History, Measured
 
 
 def failed(measured: Measured) -> np.ndarray:

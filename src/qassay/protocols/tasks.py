@@ -8,14 +8,13 @@ from typing import Any, Self
 import numpy as np
 
 from qassay.errors import InputError
-from qassay.experiment.claim import Claim
-from qassay.experiment.options import Goal, Options
+from qassay.experiment import Claim, Goal, Request
+from qassay.experiment.options import Options
 from qassay.protocols.base import Protocol
 from qassay.protocols.checks.protocol import Checked
 from qassay.protocols.counts.protocol import ExistingCounts
 from qassay.protocols.estimate.protocol import Estimation
 from qassay.protocols.reconstruct.protocol import Tomography, TomographyOfCounts
-from qassay.protocols.reconstruct.request import Request
 from qassay.protocols.verify.protocol import Verification
 from qassay.support.arguments import one_of
 from qassay.targets import Target

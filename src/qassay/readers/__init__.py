@@ -3,7 +3,7 @@
 import os
 import stat
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args
 
 from qassay.errors import InputError
 from qassay.readers import formats, limits
@@ -12,7 +12,8 @@ from qassay.readers.table import cells
 from qassay.readers.table.builder import CountsTable, TableBuilder
 from qassay.readers.table.place import Place
 
-BIT_ORDERS = ("first", "last", "all-last")
+BitOrder = Literal["first", "last", "all-last"]
+BIT_ORDERS = get_args(BitOrder)
 
 
 def read_counts(source: Any, qubits: int, *, bit_order: str | None = None) -> CountsTable:

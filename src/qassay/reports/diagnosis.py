@@ -6,13 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from qassay.algebra import paulis
+from qassay.algebra.tensors import mps
 from qassay.designs.bounds.light_cone import ConeScores
 from qassay.designs.checks import Checks, Rule
 from qassay.errors import LimitError
-from qassay.experiment import axes
-from qassay.experiment.counts import Counts
-from qassay.experiment.rounds import History, all_counts
-from qassay.experiment.settings import Setting
+from qassay.experiment import Counts, History, Setting, axes
+from qassay.experiment.rounds import all_counts
 from qassay.protocols.counts.dataset import Dataset
 from qassay.reports.blame import Bars, by_qubit, by_setting
 from qassay.runs.settings_file import input_name
@@ -36,7 +35,7 @@ def diagnose(target: Target, history: History) -> list[Bars]:
     except LimitError:
         cores = None
     if cores is not None and max(map(len, cores)) <= _MOST_BOND:
-        return [_flip_shares(*_chain_likelihoods(cores, settings, _thinned(counts)))[0]]
+        return [_flip_shares(*_mps_likelihoods(cores, settings, _thinned(counts)))[0]]
     return _from_parities(history)
 
 
@@ -96,27 +95,17 @@ def _label(setting: Setting) -> str:
     return text if len(text) <= 40 else text[:39] + "…"
 
 
-def _chain_likelihoods(
+def _mps_likelihoods(
     cores: list[np.ndarray], settings: Sequence[Setting], counts: Counts
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each row, 2ⁿ times the target's probability of the outcome, and of it with each bit flipped."""
     used, place = np.unique(counts.setting, return_inverse=True)
     turns = 2**0.5 * axes.rotations(axes.directions([settings[index].basis for index in used]))
 
-    def step(edge: np.ndarray, core: np.ndarray, qubit: int, flip: int) -> np.ndarray:
-        both = (edge @ core.reshape(len(core), -1)).reshape(len(edge), 2, -1)
-        return np.asarray(
-            np.einsum("rs,rsb->rb", turns[place, qubit, counts.outcomes[:, qubit] ^ flip], both)
-        )
-
-    rights = [np.ones((len(place), 1), complex)]
-    for qubit in reversed(range(len(cores))):
-        rights.append(step(rights[-1], cores[qubit].T, qubit, 0))
-    left, amplitudes = rights[0], [rights.pop()[:, 0]]
-    for qubit, core in enumerate(cores):
-        amplitudes.append((step(left, core, qubit, 1) * rights.pop()).sum(axis=1))
-        left = step(left, core, qubit, 0)
-    return np.minimum(np.abs(np.array(amplitudes).T), 1e150) ** 2, counts.count
+    amplitudes = mps.flipped_amplitudes(
+        cores, lambda qubit, flip: turns[place, qubit, counts.outcomes[:, qubit] ^ flip], len(place)
+    )
+    return np.minimum(np.abs(amplitudes), 1e150) ** 2, counts.count
 
 
 def _flip_shares(likelihoods: np.ndarray, times: np.ndarray) -> tuple[Bars, float]:
@@ -145,15 +134,11 @@ def _flip_shares(likelihoods: np.ndarray, times: np.ndarray) -> tuple[Bars, floa
 
 def _from_parities(history: History) -> list[Bars]:
     """Regress the failures of parities on the qubits that they include."""
-    tallies = [
-        (
-            checks.mask[: len(each.shots)],
-            each.shots,
-            each.counts.sums(~checks.raw(each.counts), len(each.shots)),
-        )
-        for each in history
-        if isinstance(checks := each.round.scorer, Checks) and (checks.rule == Rule.PARITY).all()
-    ]
+    tallies = []
+    for measured in history:
+        if isinstance(checks := measured.round.scorer, Checks) and (checks.rule == Rule.PARITY).all():
+            rows, counts = len(measured.shots), measured.counts  # a limit may have cut the round short
+            tallies.append((checks.mask[:rows], measured.shots, counts.sums(~checks.raw(counts), rows)))
     if not tallies:
         return []
     masks, shots, failures = map(np.concatenate, zip(*tallies, strict=True))

@@ -11,7 +11,8 @@ from qassay.algebra import paulis
 from qassay.algebra.tensors import predictions
 from qassay.mixed import MatrixProductOperator
 from qassay.reports.blame import Bars, telling_deviate
-from qassay.results import Estimated, Result, Verdict, claimed
+from qassay.results import Result, Verdict, claimed
+from qassay.results.claims import Estimated
 from qassay.support.wording import percent
 
 _BLUE, _PALE, _ORANGE = "#1f5fa8", "#9dbbdd", "#c8551b"

@@ -16,8 +16,6 @@ from qassay.runs.session import Session
 from qassay.support import files
 from qassay.support.wording import Rows
 
-FORMATS = ("pdf", "svg", "png")
-
 _NO_DIAGNOSIS = "These counts do not show where the infidelity sits, by qubit or by setting."
 _NO_CLAIM = "The counts failed a check grossly, so no figure is drawn from them. The warnings say why."
 _NO_ERRORS = (

@@ -1,13 +1,11 @@
 """Frozen records of what a run will cost and what it found. Their attributes are the keys of `--json`."""
 
 from qassay.results.base import Record, Result
-from qassay.results.claims import Estimated, GateEstimate, StateEstimate, Verdict, claimed
-from qassay.results.plans import Alternative, Plan, VerifyPlan
+from qassay.results.claims import GateEstimate, StateEstimate, Verdict, claimed
+from qassay.results.plans import Plan
 from qassay.results.reconstruction import Reconstruction
 
 __all__ = [
-    "Alternative",
-    "Estimated",
     "GateEstimate",
     "Plan",
     "Reconstruction",
@@ -15,6 +13,5 @@ __all__ = [
     "Result",
     "StateEstimate",
     "Verdict",
-    "VerifyPlan",
     "claimed",
 ]

@@ -3,13 +3,15 @@
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, Self
 
-from qassay.support.wording import Rows, counted, duration, html_table
+from qassay.support.wording import Rows, aligned, counted, duration, html_table
+
+Status = Literal["done", "more", "budget"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Record:
     method: str
-    target: str | None = None  # what was assayed, in words
+    target: str | None = None
     warnings: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
@@ -24,9 +26,7 @@ class Record:
         return [] if self.target is None else [("target", self.target)]
 
     def summary(self) -> str:
-        rows = self.rows()
-        width = max(len(label) for label, _ in rows)
-        return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
+        return "\n".join(aligned(self.rows()))
 
     def _repr_html_(self) -> str:
         return html_table([*self.rows(), *(("warning", warning) for warning in self.warnings)])
@@ -37,16 +37,28 @@ class Record:
 
 @dataclass(frozen=True, kw_only=True)
 class Result(Record):
-    status: str  # done; more, when a round is waiting; or budget, when a limit ended the run
+    """What every result has. Its attributes are the keys of `to_dict()`, and of `--json`.
+
+    Attributes:
+        target, method: What was assayed, in words, and by which design.
+        status: "done"; "more" while a round is waiting; or "budget" if a limit ended the run.
+        shots, settings, rounds, seconds: What it cost. `seconds` goes by the clock that you gave.
+        assumptions, warnings: What the claim rests on, and what to read before you quote it.
+        contradiction: "mild" or "gross" if the counts failed a check. After a gross one nothing is claimed.
+        kept_share, shots_run: The share that post-selection kept, and all shots run if more than `shots`.
+        true_fidelity: On the embedded simulator, the exact answer.
+    """
+
+    status: Status
     shots: int
     settings: int
     rounds: int
     assumptions: tuple[str, ...]
-    seconds: float | None = None  # by the clock that the user gave
-    kept_share: float | None = None  # under post-selection; `shots` counts only those used
-    shots_run: int | None = None  # where the device ran, and may bill, more than `shots`
-    true_fidelity: float | None = None  # from the embedded simulator
-    contradiction: Literal["mild", "gross"] | None = None  # if a check failed; `warnings` say which
+    seconds: float | None = None
+    kept_share: float | None = None
+    shots_run: int | None = None
+    true_fidelity: float | None = None
+    contradiction: Literal["mild", "gross"] | None = None
 
     _GROSS_MEANS = "nothing is claimed, and the warnings say why"
 

@@ -2,17 +2,19 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Literal, Self
 
 from qassay.results.base import Result
 from qassay.support.wording import Interval, Rows, claim, percent, round_down
+
+Decision = Literal["accept", "reject", "inconclusive"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Estimated(Result):
     confidence: float
-    missing_settings: tuple[str, ...] = ()  # that would turn bounds into a value
-    raw_fidelity: float | None = None  # before readout correction; for a gate, the process fidelity
+    missing_settings: tuple[str, ...] = ()
+    raw_fidelity: float | None = None
     raw_interval: Interval | None = None
 
     def without_claim(self) -> Self:
@@ -21,26 +23,29 @@ class Estimated(Result):
     def _uncorrected(self, label: str) -> Rows:
         if self.raw_interval is None:
             return []
-        return [
-            (
-                label,
-                f"{claim(self.raw_fidelity, self.raw_interval, self.confidence)}, without readout correction",
-            )
-        ]
+        text = claim(self.raw_fidelity, self.raw_interval, self.confidence)
+        return [(label, f"{text}, without readout correction")]
 
 
 @dataclass(frozen=True, kw_only=True)
 class StateEstimate(Estimated):
-    """`interval` holds ⟨ψ|σ|ψ⟩ with probability `confidence`.
+    """A state's fidelity ⟨ψ|σ|ψ⟩. It also has the attributes of `Result`.
 
-    `fidelity` is None where the data only bound it.
+    Attributes:
+        interval, confidence: The interval holds the fidelity with at least this probability.
+        fidelity: The best value, or None where the counts only bound it.
+        unclipped_fidelity: The mean score, which may lie outside [0, 1].
+        entangled: Whether the lower end proves genuine multipartite entanglement.
+        raw_fidelity, raw_interval: Under readout correction, the same without it.
+        missing_settings: Settings that would turn bounds into a value.
+        qubit_terms: Each qubit's term of a light-cone bound, which is 1 minus their sum.
     """
 
     fidelity: float | None
     interval: Interval
-    unclipped_fidelity: float | None  # the mean score, which may lie outside [0, 1]
-    entangled: bool  # whether the lower end proves entanglement across every cut
-    qubit_terms: tuple[float, ...] = ()  # of the light-cone bound, which is 1 minus their sum
+    unclipped_fidelity: float | None
+    entangled: bool
+    qubit_terms: tuple[float, ...] = ()
 
     def without_claim(self) -> Self:
         nothing = replace(super().without_claim(), fidelity=None, unclipped_fidelity=None)
@@ -56,15 +61,25 @@ class StateEstimate(Estimated):
 
 @dataclass(frozen=True, kw_only=True)
 class GateEstimate(Estimated):
-    """Both intervals hold together with probability `confidence`. The values are None for mere bounds."""
+    """A gate's fidelity. It also has the attributes of `Result`.
+
+    Attributes:
+        process_interval, average_interval, confidence: Both intervals hold with at least this probability.
+        process_fidelity, average_fidelity: The best values, or None where the counts only bound them.
+        unclipped_process_fidelity: The mean score, which may lie outside [0, 1].
+        diamond_bound: A bound on the diamond distance, from 0 to 2.
+        classical_fidelities: Under the method "classical", those for inputs in the Z and in the X basis.
+        raw_fidelity, raw_interval: Under readout correction, the process fidelity without it.
+        missing_settings: Settings that would turn bounds into a value.
+    """
 
     process_fidelity: float | None
     process_interval: Interval
     average_fidelity: float | None
     average_interval: Interval
     unclipped_process_fidelity: float | None
-    diamond_bound: float  # 2d·√(1 − F) at the interval's lower end, or the trivial 2
-    classical_fidelities: tuple[float, float] | None = None  # for inputs in the Z and in the X basis
+    diamond_bound: float
+    classical_fidelities: tuple[float, float] | None = None
 
     def without_claim(self) -> Self:
         return replace(
@@ -79,49 +94,47 @@ class GateEstimate(Estimated):
         )
 
     def findings(self) -> Rows:
+        diamond = math.ceil(1000 * self.diamond_bound) / 1000
         rows = [
             ("process fidelity", claim(self.process_fidelity, self.process_interval, self.confidence)),
             *self._uncorrected("raw process fidelity"),
             ("average fidelity", claim(self.average_fidelity, self.average_interval, self.confidence)),
-            (
-                "diamond distance",
-                f"at most {math.ceil(1000 * self.diamond_bound) / 1000:g}, where 2 is the largest possible",
-            ),
+            ("diamond distance", f"at most {diamond:g}, where 2 is the largest possible"),
         ]
         if self.classical_fidelities is not None:
-            rows.append(
-                (
-                    "classical fidelities",
-                    "{:.4f} for Z inputs, {:.4f} for X inputs".format(*self.classical_fidelities),
-                )
-            )
+            z, x = self.classical_fidelities
+            rows.append(("classical fidelities", f"{z:.4f} for Z inputs, {x:.4f} for X inputs"))
         return rows
 
 
 @dataclass(frozen=True, kw_only=True)
 class Verdict(Result):
-    """A state at or below `threshold` is accepted with probability at most 1 − `confidence`."""
+    """Whether a fidelity above a threshold is verified. It also has the attributes of `Result`.
 
-    verdict: str  # accept, reject or inconclusive
+    Attributes:
+        verdict: "accept", "reject" or "inconclusive". Rejected means not verified, and proves nothing.
+        threshold, confidence: A fidelity at or below the threshold passes at most 1 − `confidence` of runs.
+        lower_bound: The fidelity is above this, at the same confidence.
+        failures, allowed_failures, gap: Of the pass-or-fail tests. None for a verdict from scores.
+    """
+
+    verdict: Decision
     threshold: float
     lower_bound: float
     confidence: float
-    failures: int | None  # these three are None for a test from scores
-    allowed_failures: int | None
-    gap: float | None
+    failures: int | None = None
+    allowed_failures: int | None = None
+    gap: float | None = None
 
     def without_claim(self) -> Self:
         return replace(self, verdict="inconclusive", lower_bound=0.0)
 
     def findings(self) -> Rows:
         meaning = "is verified" if self.verdict == "accept" else "is not verified"
-        digits = max(4, 2 - math.floor(math.log10(1 - self.threshold)))
+        bound = round_down(self.lower_bound, max(4, 2 - math.floor(math.log10(1 - self.threshold))))
         rows = [
             ("verdict", f"{self.verdict}: a fidelity above {self.threshold:g} {meaning}"),
-            (
-                "lower bound",
-                f"{round_down(self.lower_bound, digits)} at {percent(self.confidence)} confidence",
-            ),
+            ("lower bound", f"{bound} at {percent(self.confidence)} confidence"),
         ]
         if self.gap is not None:
             rows += [

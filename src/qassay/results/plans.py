@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from qassay.results.base import Record
-from qassay.support.wording import Rows, duration, html_table
+from qassay.support.wording import Rows, aligned, duration, html_table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,27 +21,41 @@ class Alternative:
     def cells(self) -> list[str]:
         if self.refusal is not None:
             return [self.method, "-", "-", "-", "-", "too large"]
-        entangled = "yes" if self.entangled_inputs else "no"
+        inputs, settings, shots = (f"{number:,}" for number in (self.inputs, self.settings, self.shots))
         return [
             self.method,
-            f"{self.inputs:,}",
-            entangled,
-            f"{self.settings:,}",
-            f"{self.shots:,}",
+            inputs,
+            "yes" if self.entangled_inputs else "no",
+            settings,
+            shots,
             str(self.answer),
         ]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan(Record):
-    """The expected cost of a run. An adaptive run ends sooner on a good device, and later on a poor one."""
+    """The expected cost of a run. An adaptive run ends sooner on a good device, and later on a poor one.
+
+    Attributes:
+        target, method, warnings: As in a `Result`.
+        shots, settings, rounds, seconds: The forecast. `seconds` goes by the clock that you gave.
+        epsilon: For an estimate, the half-width that the limits allow.
+        alternatives: For an estimate of a gate, what each method would cost.
+        gap, allowed_failures: For a verification by pass-or-fail tests.
+        nonlocal_copies: For a verification, the copies needed if the target could be projected on.
+        estimate_shots: For a verification, what an estimate as precise as the threshold is near would take.
+    """
 
     shots: int
     settings: int
     rounds: int
     seconds: float | None = None
-    epsilon: float | None = None  # the half-width that the limits allow, for an estimate
+    epsilon: float | None = None
     alternatives: tuple[Alternative, ...] = ()
+    gap: float | None = None
+    allowed_failures: int | None = None
+    nonlocal_copies: int | None = None
+    estimate_shots: int | None = None
 
     def _comparison(self) -> list[list[str]]:
         header = ["method", "inputs", "entangled", "settings", "shots", "answer"]
@@ -51,47 +65,22 @@ class Plan(Record):
         return super()._repr_html_() + (html_table(self._comparison()) if self.alternatives else "")
 
     def summary(self) -> str:
-        if not self.alternatives:
-            return super().summary()
-        table = self._comparison()
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = ["  ".join(map(str.ljust, cells, widths)).rstrip() for cells in table]
-        return "\n".join([super().summary(), "", *lines])
+        return "\n".join(
+            [super().summary(), *(["", *aligned(self._comparison())] if self.alternatives else [])]
+        )
 
     def rows(self) -> Rows:
-        return [*self._heading(), *self._costs()]
-
-    def _costs(self) -> Rows:
-        rows = [
-            ("method", self.method),
-            ("shots", f"about {self.shots:,}"),
-            ("settings", f"about {self.settings:,}"),
-            ("rounds", f"about {self.rounds}"),
-            (
-                "time",
-                "unknown without a clock" if self.seconds is None else f"about {duration(self.seconds)}",
-            ),
-        ]
-        return rows if self.epsilon is None else [*rows, ("half-width", f"{self.epsilon:.3g}")]
-
-
-@dataclass(frozen=True, kw_only=True)
-class VerifyPlan(Plan):
-    gap: float | None  # None for a test from scores
-    allowed_failures: int | None
-    nonlocal_copies: int | None = None  # if the target could be projected on, with no failure allowed
-    estimate_shots: int | None = None  # for an estimate as precise as the threshold is near
-
-    def _costs(self) -> Rows:
-        method, shots, *rest = super()._costs()
-        rows = [method, ("gap", "none: the test uses scores"), shots]
+        rows = [*self._heading(), ("method", self.method)]
         if self.gap is not None:
-            rows[1:] = [
-                ("gap", f"{self.gap:.4f}"),
-                ("copies", f"{self.shots:,}, of which {self.allowed_failures:,} may fail"),
-            ]
+            rows.append(("gap", f"{self.gap:.4f}"))
+            rows.append(("copies", f"{self.shots:,}, of which {self.allowed_failures:,} may fail"))
+        else:
+            rows += [("gap", "none: the test uses scores")] * (self.nonlocal_copies is not None)
+            rows.append(("shots", f"about {self.shots:,}"))
         if self.nonlocal_copies is not None:
             rows.append(("non-local optimum", f"{self.nonlocal_copies:,} copies, of which 0 may fail"))
         if self.estimate_shots is not None:
             rows.append(("an estimate instead", f"about {self.estimate_shots:,} shots"))
-        return rows + rest
+        time = "unknown without a clock" if self.seconds is None else f"about {duration(self.seconds)}"
+        rows += [("settings", f"about {self.settings:,}"), ("rounds", f"about {self.rounds}"), ("time", time)]
+        return rows if self.epsilon is None else [*rows, ("half-width", f"{self.epsilon:.3g}")]

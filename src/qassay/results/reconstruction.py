@@ -12,22 +12,33 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Reconstruction(Result):
-    """A fit, with no guarantee. Its figures are None while a round is waiting."""
+    """A fit, with no guarantee. It also has the attributes of `Result`.
+
+    Attributes:
+        state, state_file: The `MatrixProductOperator`, and where it was saved. None while a round is waiting.
+        bond, window: Its bond dimension, and the width of the reduced states that the fit started from.
+        held_out_error, shot_noise: The relative squared error on unseen data, and that of the true state.
+        sampled_distance, entries: D_s of Lidiak et al., and the expectation values asked of a function.
+        purity, least_eigenvalue: The fit is not made positive. Past 8 qubits, this is of any 5 neighbours.
+        target_fidelity, projected_fidelity: By the fit, and up to 8 qubits by its nearest physical state.
+        direct_interval: For the same fidelity, a guaranteed 95% interval that owes nothing to the fit.
+        true_distance: On the embedded simulator, the relative squared Frobenius distance D from its state.
+    """
 
     state: "MatrixProductOperator | None" = None
-    state_file: str | None = None  # where it was saved; JSON gives this as `state`
+    state_file: str | None = None
     bond: int | None = None
-    window: int | None = None  # of the reduced states that the chosen fit started from
-    held_out_error: float | None = None  # the relative squared error on data that the fit did not see
-    shot_noise: float | None = None  # what that error would be for the true state
-    sampled_distance: float | None = None  # D_s of Lidiak et al.
-    entries: int | None = None  # the expectation values asked of a function
+    window: int | None = None
+    held_out_error: float | None = None
+    shot_noise: float | None = None
+    sampled_distance: float | None = None
+    entries: int | None = None
     purity: float | None = None
-    least_eigenvalue: float | None = None  # of the state up to 8 qubits, and else of any 5 neighbours
-    target_fidelity: float | None = None  # by the fit, which is not made positive
-    projected_fidelity: float | None = None  # by `state.density_matrix()`, which is; up to 8 qubits
-    direct_interval: Interval | None = None  # for the same fidelity, at 95%, from a direct estimate
-    true_distance: float | None = None  # D from the embedded simulator's state
+    least_eigenvalue: float | None = None
+    target_fidelity: float | None = None
+    projected_fidelity: float | None = None
+    direct_interval: Interval | None = None
+    true_distance: float | None = None
 
     _GROSS_MEANS = "the reconstruction is unreliable, and the warnings say why"
 
@@ -46,22 +57,15 @@ class Reconstruction(Result):
         if self.state is None:
             return [("state", "not fitted" if self.contradiction == "gross" else "not yet fitted")]
         noise = "" if self.shot_noise is None else f", where shot noise alone gives {self.shot_noise:.3g}"
+        place = f", in {self.state_file}" if self.state_file else ""
         rows = [
-            (
-                "state",
-                f"{self.state.qubits} qubits, bond {self.bond}"
-                + (f", in {self.state_file}" if self.state_file else ""),
-            ),
+            ("state", f"{self.state.qubits} qubits, bond {self.bond}{place}"),
             ("held-out error", f"{self.held_out_error:.3g}{noise}"),
             ("purity", f"{self.purity:.4g} by the fit"),
             ("least eigenvalue", f"{self.least_eigenvalue:.2g} by the fit, which is not made positive"),
         ]
         if self.target_fidelity is not None:
-            direct = (
-                ""
-                if self.direct_interval is None
-                else f"; directly, {claim(None, self.direct_interval, 0.95)}"
-            )
+            direct = f"; directly, {claim(None, self.direct_interval, 0.95)}" if self.direct_interval else ""
             rows.append(("fidelity", f"{self.target_fidelity:.4f} by the fit{direct}"))
         if self.projected_fidelity is not None:
             rows.append(

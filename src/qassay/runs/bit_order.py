@@ -1,12 +1,8 @@
-"""Notice counts that put qubit 0 at the wrong end, the commonest way to get a low fidelity from a good
-device.
-"""
+"""Notice counts that put qubit 0 at the wrong end, which makes a good device look poor."""
 
 from dataclasses import replace
 
-from qassay.experiment import axes
-from qassay.experiment.rounds import History, Measured
-from qassay.experiment.settings import Setting
+from qassay.experiment import History, Measured, Setting, axes
 from qassay.protocols.checks.protocol import is_refuted
 from qassay.results import Reconstruction, Result, StateEstimate, Verdict, claimed
 from qassay.runs.session import Session
@@ -50,15 +46,12 @@ def bit_order_warnings(session: Session, result: Result, used: str) -> list[str]
 
 def _read_as(history: History, used: str, order: str) -> History:
     outcomes, settings = (was != now for was, now in zip(_REVERSES[used], _REVERSES[order], strict=True))
-    return [
-        Measured(
-            replace(each.round, settings=tuple(map(_mirrored, each.round.settings)))
-            if settings
-            else each.round,
-            each.counts.mirrored() if outcomes else each.counts,
+    if settings:
+        rounds = (
+            replace(each.round, settings=tuple(map(_mirrored, each.round.settings))) for each in history
         )
-        for each in history
-    ]
+        history = list(map(Measured, rounds, (each.counts for each in history)))
+    return [Measured(each.round, each.counts.mirrored()) if outcomes else each for each in history]
 
 
 def _mirrored(setting: Setting) -> Setting:

@@ -13,7 +13,7 @@ import numpy as np
 
 from qassay.devices.jobs import Job, JobDevice, JobFailed, JobLost, Patience
 from qassay.errors import DeviceError, InputError, QassayError
-from qassay.experiment.counts import Counts
+from qassay.experiment import Counts
 from qassay.experiment.settings import RepeatedSetting
 from qassay.limits import NOTABLE_SHOTS
 from qassay.runs.records import Ticket

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import filelock
 
 from qassay.errors import InputError
-from qassay.experiment.rounds import Round
+from qassay.experiment import Round
 from qassay.protocols.tasks import Task
 from qassay.runs import format_1
 from qassay.runs.records import Part, Ticket

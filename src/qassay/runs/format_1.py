@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from qassay.experiment import Analysis, Round, Scorer, Setting
 from qassay.experiment.contradictions import Contradiction
-from qassay.experiment.rounds import Analysis, Round, Scorer
-from qassay.experiment.settings import Setting
 from qassay.protocols.estimate.bets import Bets
 from qassay.protocols.estimate.exact import Look
 from qassay.protocols.estimate.flammia_liu import Margin

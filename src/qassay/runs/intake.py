@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from qassay.errors import InputError
-from qassay.experiment.counts import Counts
-from qassay.experiment.rounds import Round
+from qassay.experiment import Counts, Round
 from qassay.experiment.settings import in_standard_order
 from qassay.protocols.checks.judgement import NO_CLAIM
 from qassay.readers import read_counts

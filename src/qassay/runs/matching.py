@@ -5,9 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from qassay.errors import InputError
-from qassay.experiment import axes
-from qassay.experiment.counts import Counts
-from qassay.experiment.settings import Setting
+from qassay.experiment import Counts, Setting, axes
 from qassay.readers.table.builder import CountsTable
 from qassay.runs.records import Part
 from qassay.runs.session import Session

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qassay.experiment import Counts
 from qassay.experiment.contradictions import Contradiction
-from qassay.experiment.counts import Counts
 from qassay.support.records import Stored
 
 

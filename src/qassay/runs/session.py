@@ -13,9 +13,7 @@ import numpy as np
 
 from qassay.devices.jobs import JobDevice
 from qassay.errors import InputError
-from qassay.experiment.counts import Counts
-from qassay.experiment.rounds import Measured, Round
-from qassay.experiment.settings import Setting
+from qassay.experiment import Counts, Measured, Round, Setting
 from qassay.protocols.base import Protocol
 from qassay.protocols.checks.judgement import judged
 from qassay.protocols.checks.protocol import is_refuted

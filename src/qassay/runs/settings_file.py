@@ -7,7 +7,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from qassay.experiment.settings import RepeatedSetting, Setting
+from qassay.experiment import Setting
+from qassay.experiment.settings import RepeatedSetting
 from qassay.support import files
 from qassay.targets import inputs
 

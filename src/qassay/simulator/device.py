@@ -11,13 +11,11 @@ from qassay.algebra import paulis
 from qassay.algebra.tensors import mpo
 from qassay.devices.answers import MAX_COUNT, CountsByRound
 from qassay.errors import InputError, LimitError
-from qassay.experiment import axes
-from qassay.experiment.counts import Counts
-from qassay.experiment.settings import Setting
+from qassay.experiment import Counts, Setting, axes
 from qassay.loading import state
 from qassay.mixed import MatrixProductOperator
-from qassay.simulator.engines import engine_for
-from qassay.simulator.engines.base import WHOLE_SETTING_QUBITS, Batch
+from qassay.simulator.engines import ENGINES
+from qassay.simulator.engines.base import WHOLE_SETTING_QUBITS, Measurements
 from qassay.simulator.engines.flips import flip
 from qassay.simulator.noise import Noise
 from qassay.support.progress import progress
@@ -36,8 +34,14 @@ MAX_ROUND_BYTES = 2**31
 class Simulator:
     """A device that makes `target`, applies `noise` to every qubit, and measures.
 
-    `target` is a state or gate, or anything that `qassay.state` takes. `noise` is text such as
-    `depolarize=0.02,readout=0.01`. Every call gives fresh shots, and `seed` fixes the whole series.
+    Args:
+        target: A state or gate, or anything that `qassay.state` takes.
+        noise: Text such as "depolarize=0.02,readout=0.01".
+        seed: Every call gives fresh shots, and this fixes the whole series.
+
+    Example:
+        >>> round(qassay.Simulator("bell", noise="depolarize=0.1").fidelity(), 4)
+        0.8575
     """
 
     def __init__(
@@ -51,26 +55,24 @@ class Simulator:
                 f"The seed {seed!r} cannot be used. Give a whole number from 0 up, or a sequence of them."
             ) from None
         self.target = target if isinstance(target, Target) else state(target)
-        self._engine = engine_for(self.target)
+        self._engine = ENGINES[self.target.kind](self.target)
 
     def __repr__(self) -> str:
         return f"Simulator({self.target!r}, noise={str(self.noise)!r})"
 
     def fidelity(self) -> float | None:
-        """The exact fidelity of the noisy state or process before readout, or None where it is out of
-        reach.
-        """
+        """The exact fidelity of the noisy state or process before readout, or None if out of reach."""
         return self._fidelity
 
     def distance(self, fitted: MatrixProductOperator) -> float | None:
         """D from the noisy state to a reconstruction, or None where the state's bond is too large."""
         if isinstance(self.target, MatrixProductOperator):
-            train: mpo.Train = self.target.cores
+            operator: mpo.Mpo = self.target.cores
         elif isinstance(self.target, State) and mpo.bond(cores := self.target.cores()) <= _MAX_DISTANCE_BOND:
-            train = mpo.from_pure(cores)
+            operator = mpo.from_pure(cores)
         else:
             return None
-        return mpo.distance(mpo.after_channel(train, self.noise.transfer_matrix()), fitted.cores)
+        return mpo.distance(mpo.after_channel(operator, self.noise.transfer_matrix()), fitted.cores)
 
     @cached_property
     def _fidelity(self) -> float | None:
@@ -100,12 +102,12 @@ class Simulator:
         parts, size = [Counts.empty(qubits).packed()], 0
         with progress("Simulating", sum(shots.tolist()), "shot") as bar:
             for index, share in _batches(shots, qubits):
-                batch = Batch(tilted, codes[index], share, prepare[index])
+                asked = Measurements(tilted, codes[index], share, prepare[index])
                 drawn = []
-                for counts in self._engine.sample(batch, self._rng):
+                for counts in self._engine.sample(asked, self._rng):
                     drawn.append(counts)
                     bar.update(counts.total)
-                counts = flip(Counts.join(drawn), batch.codes, flips, self._rng).merged()
+                counts = flip(Counts.join(drawn), asked.codes, flips, self._rng).merged()
                 parts.append(counts.renumbered(index[counts.setting]).packed())
                 size += len(counts.count) * (qubits + 16)
                 if size > MAX_ROUND_BYTES:
@@ -149,27 +151,16 @@ def _read_shots(settings: Sequence[Setting]) -> np.ndarray:
 
 def _read_bases(bases: list[str], qubits: int) -> tuple[np.ndarray, np.ndarray]:
     """The (k, 3) distinct directions, and the (settings, qubits) index into them."""
-    text = "".join(bases)
-    if axes.is_pauli(text):
-        _check_widths(bases, bases, qubits)
+    axes.check_widths(bases, qubits)
+    if axes.is_pauli(text := "".join(bases)):
         # I is a coin toss. Left in the table unused, it would make flips look common and slow them down.
         first = 0 if "I" in text else 1
         return axes.DIRECTIONS[first:], paulis.to_codes(bases) - first
     rows = [axes.tokens(basis) for basis in bases]
-    _check_widths(bases, rows, qubits)
     places: dict[str, int] = {}
     codes = np.array([[places.setdefault(token, len(places)) for token in row] for row in rows], np.int32)
     # The trailing space stops a lone token such as XY from being read as two letters.
     return axes.directions([" ".join(places) + " "])[0], codes
-
-
-def _check_widths(bases: list[str], rows: Sequence[Sequence[str]], qubits: int) -> None:
-    for basis, row in zip(bases, rows, strict=True):
-        if len(row) != qubits:
-            raise InputError(
-                f"The basis {basis[:60]!r} does not fit the simulator's {qubits}-qubit target. Give one axis "
-                "for each qubit: a string of X, Y and Z, or letters and theta:phi separated by spaces."
-            )
 
 
 def _batches(shots: np.ndarray, qubits: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:

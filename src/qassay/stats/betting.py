@@ -17,6 +17,7 @@ from scipy.special import logsumexp
 
 # No observation may take more than this share of the wealth.
 MAX_RISK = 0.95
+_BINS = 256
 
 
 @dataclass(frozen=True)
@@ -82,10 +83,10 @@ class Distribution:
     weights: np.ndarray
 
     @classmethod
-    def binned(cls, values: np.ndarray, weights: np.ndarray, bins: int = 256) -> "Distribution":
+    def binned(cls, values: np.ndarray, weights: np.ndarray) -> "Distribution":
         """A normalised summary of many weighted values."""
         values, weights = values.ravel(), weights.ravel()
-        index = ((values - values.min()) / (np.ptp(values) or 1.0) * (bins - 1)).astype(np.intp)
+        index = ((values - values.min()) / (np.ptp(values) or 1.0) * (_BINS - 1)).astype(np.intp)
         mass = np.bincount(index, weights)
         seen = mass > 0
         return cls(np.bincount(index, weights * values)[seen] / mass[seen], mass[seen] / mass.sum())

@@ -9,7 +9,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betainccinv, betaincinv
+
+from qassay.stats.binomial import clopper_pearson
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +44,8 @@ class Calibration:
         score, in sum. The range always does. The raw scores and the state must not depend on the
         calibration's outcomes.
         """
-        each = alpha / 4 / self.shots.size
-        passes, rates = self.shots - self.flips, self.rates
-        highest = np.where(passes > 0, betainccinv(self.flips + 1, np.maximum(passes, 1e-9), each), 1.0)
-        lowest = np.where(self.flips > 0, betaincinv(np.maximum(self.flips, 1e-9), passes + 1, each), 0.0)
+        rates = self.rates
+        lowest, highest = clopper_pearson(self.shots, self.flips, alpha / 2 / self.shots.size)
         errors = np.maximum(highest - rates, rates - lowest)
         least_contrast = self.contrasts - errors.sum(axis=1)
         if least_contrast.min() <= 0:

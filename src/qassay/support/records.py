@@ -24,6 +24,8 @@ class Stored:
     kind: ClassVar[str]
 
     def __init_subclass__(cls, *, kind: str) -> None:
+        if _KINDS.setdefault(kind, cls).__qualname__ != cls.__qualname__:
+            raise TypeError(f"{cls.__name__} needs a kind of its own, and {kind!r} is in use.")
         cls.kind, _KINDS[kind] = kind, cls
 
     def to_arrays(self) -> dict[str, np.ndarray]:

@@ -18,10 +18,10 @@ def to_significant(values: np.ndarray, bits: int = 32) -> np.ndarray:
     return np.asarray(np.ldexp(to_places(fractions, bits), exponents))
 
 
-def shares(weights: np.ndarray, bits: int = 32) -> np.ndarray:
+def shares(weights: np.ndarray) -> np.ndarray:
     """Probabilities along the last axis, in proportion to the rounded weights.
 
     NumPy's binomial and multinomial draws branch at such values as 1/2, so there a last bit changes the draw.
     """
-    rounded = to_significant(weights, bits)
+    rounded = to_significant(weights)
     return np.asarray(rounded / rounded.sum(axis=-1, keepdims=True))

@@ -50,3 +50,8 @@ def html_table(rows: Sequence[Sequence[str]]) -> str:
 
     lines = ("".join(cell(place, text) for place, text in enumerate(row)) for row in rows)
     return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, cells, widths)).rstrip() for cells in rows]

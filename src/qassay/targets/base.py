@@ -70,7 +70,7 @@ class State(Target):
         """The amplitudes, qubit 0 most significant. Raises LimitError past MAX_DENSE_QUBITS."""
 
     def cores(self) -> list[np.ndarray]:
-        """The normalised state as a chain of (left, 2, right) arrays.
+        """The normalised state as an MPS of (left, 2, right) arrays.
 
         Raises LimitError if that is too large.
         """

@@ -9,8 +9,8 @@ import stim
 
 from qassay import limits
 from qassay.algebra import paulis
+from qassay.algebra.paulis import from_bits, to_bits
 from qassay.algebra.stabilizer.clifford import exact_unitary
-from qassay.algebra.stabilizer.pauli_group import from_bits, to_bits
 from qassay.errors import LimitError
 from qassay.support.records import Arrays
 from qassay.targets.base import Target

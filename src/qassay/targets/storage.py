@@ -11,15 +11,8 @@ from qassay.targets.states.dicke import DickeState
 from qassay.targets.states.mps_states import MpsState, ShallowState
 from qassay.targets.states.stabilizer import StabilizerState
 
-KINDS: dict[str, type[Target]] = {
-    StabilizerState.kind: StabilizerState,
-    DenseState.kind: DenseState,
-    DickeState.kind: DickeState,
-    MpsState.kind: MpsState,
-    ShallowState.kind: ShallowState,
-    CliffordGate.kind: CliffordGate,
-    DenseGate.kind: DenseGate,
-}
+_CLASSES = (StabilizerState, DenseState, DickeState, MpsState, ShallowState, CliffordGate, DenseGate)
+KINDS: dict[str, type[Target]] = {each.kind: each for each in _CLASSES}
 
 
 def to_stored(target: Target) -> dict[str, np.ndarray]:

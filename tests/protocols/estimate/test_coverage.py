@@ -20,7 +20,7 @@ from qassay.designs.symmetric.dicke import DickeDesign
 from qassay.designs.tuned.streamed import StreamedDesign
 from qassay.designs.tuned.tuned_scores import coordinates
 from qassay.devices.jobs import FunctionDevice
-from qassay.experiment.options import Goal
+from qassay.experiment import Goal
 from qassay.protocols.estimate.adaptive import Adaptive
 from qassay.protocols.tasks import Task
 from qassay.runs.driver import drive

@@ -7,8 +7,7 @@ from reference import holds, most_misses
 
 import qassay
 from qassay import Setting
-from qassay.experiment.counts import Counts
-from qassay.experiment.rounds import Measured, Round
+from qassay.experiment import Counts, Measured, Round
 from qassay.protocols.estimate import sizing
 from qassay.protocols.estimate.recalculation import is_used, planned, planned_shots
 from qassay.runs.session import Session

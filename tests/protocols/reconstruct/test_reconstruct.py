@@ -83,7 +83,7 @@ def test_an_asymmetric_complex_state(method):
 
 
 @pytest.mark.parametrize(("window", "rounds"), [(None, 1), (7, 4)])
-def test_a_chain_from_its_windows(window, rounds):
+def test_an_mps_from_its_windows(window, rounds):
     result = qassay.reconstruct(
         "ising:2", 13, "windows", max_bond=4, max_shots=100_000, window=window, seed=1
     )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -10,27 +11,22 @@ from qassay.algebra.cross import cross_checks, cross_entries
 from qassay.algebra.cross.cross_checks import Check
 from qassay.algebra.cross.cross_entries import Ask, Cache
 from qassay.algebra.cross.greedy import Greedy
-from qassay.algebra.cross.rounds import in_rounds
 from qassay.algebra.cross.sweeps import TwoSite
 from qassay.algebra.tensors import mpo
 from qassay.errors import InputError
 
-__all__ = ["VARIANTS", "Crossed", "approximate", "in_rounds"]
-
-VARIANTS = ("dmrg", "greedy")
+Variant = Literal["dmrg", "greedy"]
 
 _POOR_ERROR = 0.02
 _MOST_LOG_PURITY = math.log(1.2)
 _MOST_REPAIRS = 4
-# Smaller pivots would be rounding errors.
-_LEAST_TOLERANCE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class Crossed:
-    """A train of unit trace, everything that was asked for it, and D_s on those and on fresh strings."""
+    """An MPO of unit trace, everything that was asked for it, and D_s on those and on fresh strings."""
 
-    train: list[np.ndarray]
+    operator: list[np.ndarray]
     strings: np.ndarray
     values: np.ndarray
     sampled_distance: float
@@ -40,7 +36,7 @@ class Crossed:
 
 @dataclass(frozen=True, eq=False)
 class _Attempt:
-    train: list[np.ndarray]
+    operator: list[np.ndarray]
     check: Check
     log_purity: float
 
@@ -61,22 +57,12 @@ def approximate(
     *,
     variant: str = "dmrg",
     tolerance: float = 1e-4,
-    noise: float | None = None,
-    seeds: np.ndarray | None = None,
 ) -> Crossed:
-    """Fit a train to the values that `ask` gives for batches of new, distinct strings (m, qubits).
+    """Fit an MPO to the values that `ask` gives for batches of new, distinct strings (m, qubits).
 
-    `tolerance` is the relative size below which a cut drops a direction, and `noise` the standard deviation
-    of a value, if known. Of `seeds`, up to `max_bond` that differ most join the first pivots.
+    `tolerance` is the relative size below which a cut drops a direction.
     """
-    seeds = cross_entries.spread(cross_entries.checked_seeds(seeds, qubits, max_bond), max_bond)
-    if variant not in VARIANTS:
-        raise InputError(f"The variant must be {' or '.join(VARIANTS)}; got {variant!r}.")
-    if not _LEAST_TOLERANCE <= tolerance < 1:
-        raise InputError(f"The tolerance must be from {_LEAST_TOLERANCE} to below 1; got {tolerance}.")
-    if noise is not None and not 0 <= noise < math.inf:
-        raise InputError(f"The noise must be a standard deviation, or None if unknown; got {noise}.")
-    cache = Cache(ask, qubits)
+    cache, seeds = Cache(ask, qubits), np.zeros((0, qubits), np.uint8)
 
     def start(seeds: np.ndarray, floor: float) -> TwoSite | Greedy:
         if variant == "greedy":
@@ -84,35 +70,35 @@ def approximate(
         return TwoSite(cache, max_bond, tolerance, floor, seeds)
 
     def attempt(search: TwoSite | Greedy) -> _Attempt:
-        train = _with_unit_trace(search.improve())
-        check = cross_checks.check(train, cache, rng, max_bond, noise)
-        return _Attempt(train, check, cross_checks.log_purity(train))
+        operator = _with_unit_trace(search.improve())
+        check = cross_checks.check(operator, cache, rng, max_bond)
+        return _Attempt(operator, check, cross_checks.log_purity(operator))
 
-    floor, repairs = noise or 0.0, 0
+    floor, repairs = 0.0, 0
     search = start(seeds, floor)
     best = latest = attempt(search)
     while repairs < _MOST_REPAIRS and _improvable(latest, max_bond, tolerance):
         # Noise fills every bond, so the errors of a fit with bond to spare are not taken for noise.
-        noisy = not floor and mpo.bond(latest.train) == max_bond and latest.check.noise > tolerance
+        noisy = not floor and mpo.bond(latest.operator) == max_bond and latest.check.noise > tolerance
         if len(new := _new_seeds(latest, seeds)) or noisy:
             floor, seeds = latest.check.noise if noisy else floor, np.vstack([seeds, new])
             search = start(seeds, floor)
         before, latest, repairs = best, attempt(search), repairs + 1
         best = min(before, latest, key=lambda tried: tried.badness)
-        growing = mpo.bond(latest.train) > mpo.bond(before.train)
+        growing = mpo.bond(latest.operator) > mpo.bond(before.operator)
         gaining = latest.badness[1] < before.badness[1] / 2
         if not (growing or gaining or best.blown_up or len(_new_seeds(latest, seeds))):
             break
     # The strings that chose among attempts have shaped the result, so it is checked anew.
-    check = cross_checks.check(best.train, cache, rng, max_bond, noise) if repairs else best.check
+    check = cross_checks.check(best.operator, cache, rng, max_bond) if repairs else best.check
     strings, values = cache.everything()
-    distance = cross_checks.distance_on(best.train, strings, values)
-    return Crossed(best.train, strings, values, distance, check.error, _warnings(best, check))
+    distance = cross_checks.distance_on(best.operator, strings, values)
+    return Crossed(best.operator, strings, values, distance, check.error, _warnings(best, check))
 
 
-def _with_unit_trace(train: list[np.ndarray]) -> list[np.ndarray]:
+def _with_unit_trace(operator: list[np.ndarray]) -> list[np.ndarray]:
     try:
-        return mpo.with_unit_trace(train)
+        return mpo.with_unit_trace(operator)
     except ZeroDivisionError:
         raise InputError(
             "The values fit only an operator without a trace. Check that they are the Pauli expectation "
@@ -126,8 +112,8 @@ def _new_seeds(attempt: _Attempt, seeds: np.ndarray) -> np.ndarray:
 
 def _improvable(attempt: _Attempt, max_bond: int, tolerance: float) -> bool:
     """A fit with bond to spare should reach the tolerance. One without need only be sound."""
-    spare = mpo.bond(attempt.train) < max_bond
-    goal = min(_POOR_ERROR, 10 * len(attempt.train) * tolerance**2) if spare else _POOR_ERROR
+    spare = mpo.bond(attempt.operator) < max_bond
+    goal = min(_POOR_ERROR, 10 * len(attempt.operator) * tolerance**2) if spare else _POOR_ERROR
     return attempt.blown_up or len(attempt.check.missed) > 0 or attempt.check.error > goal
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from qassay.algebra.cross import cross_entries
 from qassay.algebra.cross.cross_entries import Cache, keys
 from qassay.algebra.tensors import mpo
-from qassay.algebra.tensors.mpo import Train
+from qassay.algebra.tensors.mpo import Mpo
 
 _DRAWS, _DRAWN, _LOCAL, _RANDOM = 256, 64, 32, 16
 _WINDOW = 6
@@ -26,7 +26,7 @@ _DEVIATIONS_PER_MEDIAN = 1.4826
 class Check:
     error: float
     probed_error: float  # D_s on the fixed probes, fresh or not
-    noise: float  # as given, or as seen on random strings
+    noise: float  # as seen on random strings
     missed: np.ndarray  # strings with large values that the fit lacks, the largest first
 
 
@@ -35,13 +35,13 @@ def sampled_distance(fitted: np.ndarray, values: np.ndarray) -> float:
     return float(np.square(fitted - values).sum() / (1 + values @ values))
 
 
-def check(train: Train, cache: Cache, rng: np.random.Generator, max_bond: int, noise: float | None) -> Check:
+def check(operator: Mpo, cache: Cache, rng: np.random.Generator, max_bond: int) -> Check:
     """The error is the larger of D_s on all the fresh strings and on those that stand for the fit's norm.
 
     Local strings swamp the first, as typical entries of a wide state are tiny. The second cannot see what
     the fit lacks altogether.
     """
-    qubits, draws = len(train), drawn_by_square(train, _DRAWS, rng)
+    qubits, draws = len(operator), drawn_by_square(operator, _DRAWS, rng)
     typical = cache.unasked(draws)
     unasked = set(keys(typical))
     share = sum(key in unasked for key in keys(draws)) / _DRAWS
@@ -50,33 +50,32 @@ def check(train: Train, cache: Cache, rng: np.random.Generator, max_bond: int, n
     local = cache.unasked(_local_strings(qubits, rng))[:_LOCAL]
     probes, triples = periodic_strings(qubits), _triples(qubits)
     # Triples are many, so they are skipped where precise values have filled the bonds around them.
-    roomy = np.array([min(core.shape[::2]) < max_bond for core in train[1:-1]], bool)
+    roomy = np.array([min(core.shape[::2]) < max_bond for core in operator[1:-1]], bool)
     unseen = set(keys(cache.unasked(np.vstack([typical, random, local, probes, *triples]))))
-    if noise is None:
-        noise = _seen_noise(train, cache, random)
+    noise = _seen_noise(operator, cache, random)
     probes = np.vstack([probes, *triples[roomy | (noise > _LEAST_NOISE)]])
     strings = cross_entries.distinct(np.vstack([typical, random, local, probes]))
-    values, fitted = cache(strings), mpo.entries(train, strings)
+    values, fitted = cache(strings), mpo.entries(operator, strings)
     if (held_out := np.array([key in unseen for key in keys(strings)])).any():
         error = max(
             sampled_distance(fitted[held_out], values[held_out]),
             share * _relative_error(fitted[: len(typical)], values[: len(typical)]),
         )
     else:  # with very few qubits the cross has asked for everything
-        error = distance_on(train, *cache.everything())
+        error = distance_on(operator, *cache.everything())
     errors = np.abs(fitted - values)
-    least = _LEAST_MISSED if mpo.bond(train) < max_bond else _LEAST_MISSED_AT_FULL_BOND
+    least = _LEAST_MISSED if mpo.bond(operator) < max_bond else _LEAST_MISSED_AT_FULL_BOND
     lacking = (np.abs(fitted) < np.abs(values) / 2) & (errors > max(least, _NOISE_MARGIN * noise))
     missed = _few_per_cut(strings[lacking][np.argsort(-errors[lacking])])
-    return Check(error, distance_on(train, probes, cache(probes)), noise, missed)
+    return Check(error, distance_on(operator, probes, cache(probes)), noise, missed)
 
 
-def distance_on(train: Train, strings: np.ndarray, values: np.ndarray) -> float:
-    return sampled_distance(mpo.entries(train, strings), values)
+def distance_on(operator: Mpo, strings: np.ndarray, values: np.ndarray) -> float:
+    return sampled_distance(mpo.entries(operator, strings), values)
 
 
-def _seen_noise(train: Train, cache: Cache, random: np.ndarray) -> float:
-    errors = np.abs(mpo.entries(train, random) - cache(random))
+def _seen_noise(operator: Mpo, cache: Cache, random: np.ndarray) -> float:
+    errors = np.abs(mpo.entries(operator, random) - cache(random))
     return _DEVIATIONS_PER_MEDIAN * float(np.median(errors)) if len(errors) else 0.0
 
 
@@ -98,11 +97,11 @@ def _relative_error(fitted: np.ndarray, values: np.ndarray) -> float:
     return min(1e6, error / max(1.0, float(np.square(values / unit).sum())))
 
 
-def drawn_by_square(train: Train, count: int, rng: np.random.Generator) -> np.ndarray:
+def drawn_by_square(operator: Mpo, count: int, rng: np.random.Generator) -> np.ndarray:
     """Strings drawn with chances in proportion to their squared entries."""
-    strings, partial = np.empty((count, len(train)), np.uint8), np.ones((count, 1))
+    strings, partial = np.empty((count, len(operator)), np.uint8), np.ones((count, 1))
     # Compression leaves every core but the last orthogonal, so the draw starts from that end.
-    for site, core in reversed(list(enumerate(mpo.compressed(train, mpo.bond(train), 0)))):
+    for site, core in reversed(list(enumerate(mpo.compressed(operator, mpo.bond(operator), 0)))):
         every = (partial @ core.T.reshape(core.shape[2], -1)).reshape(count, 4, -1)
         edges = np.square(every).sum(axis=2).cumsum(axis=1)
         strings[:, site] = (edges[:, :3] <= rng.random((count, 1)) * edges[:, 3:]).sum(axis=1)
@@ -133,6 +132,6 @@ def _local_strings(qubits: int, rng: np.random.Generator) -> np.ndarray:
     return np.asarray(rng.integers(4, size=(_DRAWS, qubits), dtype=np.uint8) * inside)
 
 
-def log_purity(train: Train) -> float:
-    sign, log_size = mpo.log_overlap(train, train)
+def log_purity(operator: Mpo) -> float:
+    sign, log_size = mpo.log_overlap(operator, operator)
     return log_size if sign > 0 else math.inf

@@ -8,14 +8,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qassay.errors import InputError
+from qassay.algebra import paulis
 
 Ask = Callable[[np.ndarray], np.ndarray]
 
 
 def keys(strings: np.ndarray) -> list[bytes]:
-    rows = np.ascontiguousarray(strings)
-    return list(rows.view(f"V{rows.shape[1]}").ravel().tolist())
+    return list(paulis.row_keys(strings).tolist())
 
 
 def from_keys(rows: list[bytes], qubits: int) -> np.ndarray:
@@ -37,15 +36,6 @@ def extended(pivots: np.ndarray, site: int) -> np.ndarray:
     longer = np.repeat(pivots, 4, axis=0)
     longer.reshape(len(pivots), 4, -1)[:, :, site] = range(4)
     return longer
-
-
-def checked_seeds(seeds: np.ndarray | None, qubits: int, max_bond: int) -> np.ndarray:
-    if qubits < 1 or max_bond < 1:
-        raise InputError(f"The qubits and the bond must be at least 1; got {qubits} and {max_bond}.")
-    given = np.zeros((0, qubits), np.uint8) if seeds is None else np.asarray(seeds)
-    if given.shape[1:] != (qubits,) or given.dtype.kind not in "iu" or (given >> 2).any():
-        raise InputError(f"Seeds must be an integer array (k, {qubits}) of values from 0 to 3.")
-    return given.astype(np.uint8)
 
 
 def spread(seeds: np.ndarray, count: int) -> np.ndarray:
@@ -86,12 +76,7 @@ class Cache:
     def __call__(self, strings: np.ndarray) -> np.ndarray:
         wanted = keys(strings)
         if new := [key for key in dict.fromkeys(wanted) if key not in self._known]:
-            values = np.asarray(self._ask(from_keys(new, self.qubits)))
-            if values.shape != (len(new),) or values.dtype.kind not in "iuf" or not np.isfinite(values).all():
-                raise InputError(
-                    f"Asked for {len(new)} expectation values, the function must return as many real, finite "
-                    f"numbers. It returned shape {values.shape} and type {values.dtype}."
-                )
+            values = self._ask(from_keys(new, self.qubits))
             self._known.update(zip(new, values.tolist(), strict=True))
         return np.fromiter(map(self._known.__getitem__, wanted), float, len(wanted))
 

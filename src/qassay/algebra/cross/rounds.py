@@ -28,12 +28,12 @@ _MOST_LOG_PURITY = math.log(2)
 def in_rounds(
     qubits: int, max_bond: int, rounds: int, seeds: np.ndarray | None = None
 ) -> Generator[np.ndarray, Answers, list[np.ndarray]]:
-    """Yield at most `rounds` batches of distinct strings, be sent (values, standard errors), return a train.
+    """Yield at most `rounds` batches of distinct strings, be sent (values, standard errors), return an MPO.
 
     Every round but the last asks for all two-site blocks and chooses the pivots of every cut from them. The
-    last asks for the one-site blocks that make the cores. The train has unit trace and a purity below 2.
+    last asks for the one-site blocks that make the cores. The MPO has unit trace and a purity below 2.
     """
-    seeds = cross_entries.checked_seeds(seeds, qubits, max_bond)
+    seeds = np.zeros((0, qubits), np.uint8) if seeds is None else seeds
     if rounds < 1:
         raise InputError(f"Cross approximation needs at least 1 round; got {rounds}.")
     left, right = cross_entries.first_pivots(cross_entries.spread(seeds, _MOST_SEEDS))
@@ -86,10 +86,10 @@ class _Known:
         level = np.linalg.norm(errors, axis=0).max() + np.linalg.norm(errors, axis=1).max()
         return values, max(float(level), _ROUNDING)
 
-    def misfit(self) -> Callable[[mpo.Train], float]:
+    def misfit(self) -> Callable[[mpo.Mpo], float]:
         strings = cross_entries.from_keys(list(self._entries), self._qubits)
         values = np.array([value for value, _ in self._entries.values()])
-        return lambda train: float(np.square(mpo.entries(train, strings) - values).sum())
+        return lambda operator: float(np.square(mpo.entries(operator, strings) - values).sum())
 
 
 def _rank(sizes: np.ndarray, floor: float, max_bond: int) -> int:

@@ -1,7 +1,7 @@
 """Two-site cross approximation with maximum-volume pivots (Savostyanov and Oseledets, 2011).
 
 Each block is truncated in the norm of the whole operator, not of its own entries: a pivot is weighted by how
-much of the train is interpolated from it.
+much of the MPO is interpolated from it.
 """
 
 import math

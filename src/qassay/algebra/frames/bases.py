@@ -3,8 +3,9 @@
 import numpy as np
 
 from qassay.algebra import paulis
+from qassay.algebra.paulis import to_bits
 from qassay.algebra.sites import on_each_site
-from qassay.algebra.stabilizer.pauli_group import pack, to_bits
+from qassay.algebra.stabilizer.pauli_group import pack
 
 # Which of I, X, Y, Z each of the bases X, Y, Z measures.
 _MEASURES = np.array([[1.0, 1, 0, 0], [1, 0, 1, 0], [1, 0, 0, 1]])

@@ -46,7 +46,7 @@ class Graph:
         return cls(to_integers(edges), gates)
 
     def cores(self, max_bond: int) -> list[np.ndarray] | None:
-        """The state as a chain in qubit order, or None if that needs a larger bond."""
+        """The state as an MPS in qubit order, or None if that needs a larger bond."""
         # A bond's value is the set of later qubits on which the earlier ones have put a Z.
         cores, pending, entries = [], [0], 0
         for qubit, (neighbours, gate) in enumerate(zip(self.neighbours, self.gates, strict=True)):

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from qassay.algebra.paulis import to_bits
+
 # (x, z, power) stands for i^power · X^x · Z^z, where bit k of x and z is qubit k.
 Pauli = tuple[int, int, int]
 
@@ -50,9 +52,7 @@ def set_bits(integer: int) -> Iterator[int]:
 
 
 def to_paulis(codes: np.ndarray, negative: np.ndarray) -> list[Pauli]:
-    parts = zip(
-        to_integers((codes == 1) | (codes == 2)), to_integers(codes >= 2), negative.tolist(), strict=True
-    )
+    parts = zip(*map(to_integers, to_bits(codes)), negative.tolist(), strict=True)
     return [(x, z, (x & z).bit_count() + 2 * sign) for x, z, sign in parts]
 
 
@@ -61,7 +61,7 @@ def measured_products(generators: Sequence[Pauli], basis: np.ndarray) -> list[in
 
     A code of 0 in the basis marks a qubit that is not measured.
     """
-    is_x, is_z, idle = to_integers(np.array([(basis == 1) | (basis == 2), basis >= 2, basis == 0]))
+    is_x, is_z, idle = to_integers(np.array([*to_bits(basis), basis == 0]))
     clashes = (x & (is_z | idle) ^ z & is_x | (z & idle) << len(basis) for x, z, _ in generators)
     span = Span()
     return [recipe for index, row in enumerate(clashes) if (recipe := span.add(row, 1 << index)) is not None]

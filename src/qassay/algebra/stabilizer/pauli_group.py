@@ -6,17 +6,9 @@ so that one element of the group costs one look-up for each block (the method of
 
 import numpy as np
 
+from qassay.algebra.paulis import from_bits, to_bits
+
 _CHUNK_WORDS = 2**14  # the running products of one chunk stay in the processor's cache
-
-
-def to_bits(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The X and Z parts of Pauli codes."""
-    return (codes == 1) | (codes == 2), codes >= 2
-
-
-def from_bits(x: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """The inverse of `to_bits`."""
-    return x.astype(np.uint8, copy=False) ^ z.astype(np.uint8, copy=False) * np.uint8(3)
 
 
 class PauliGroup:

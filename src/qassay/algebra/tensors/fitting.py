@@ -1,4 +1,4 @@
-"""Fit a train to weighted entries by alternating least squares: the loss of Lidiak et al., their Eq. 18.
+"""Fit an MPO to weighted entries by alternating least squares: the loss of Lidiak et al., their Eq. 18.
 
 With all other cores fixed the loss is quadratic in one core, so each step is exact. An entry takes part
 only at the sites from its first non-identity letter to its last. Beyond those it is folded into a small
@@ -13,7 +13,7 @@ import numpy as np
 import scipy.linalg
 
 from qassay.algebra.tensors import mpo
-from qassay.algebra.tensors.mpo import Train
+from qassay.algebra.tensors.mpo import Mpo
 
 _CHUNK_ENTRIES = 2**16
 # The prior on a core's entries is this many times tighter than their present size.
@@ -53,13 +53,13 @@ class Strings:
     def backward(self) -> list[_Site]:
         return [_Site(site.active, site.letters, site.ending, site.starting) for site in self.forward[::-1]]
 
-    def entries(self, train: Train) -> np.ndarray:
-        """As `trains.entries`, but quick for local strings."""
+    def entries(self, operator: Mpo) -> np.ndarray:
+        """As `MPOs.entries`, but quick for local strings."""
         traces = [np.ones(1)]
-        for core in train[:0:-1]:
+        for core in operator[:0:-1]:
             traces.append(core[:, 0] @ traces[-1])
-        values, walk = np.zeros(len(self.codes)), _Walk(len(self.codes), train, None, None)
-        for site, core, trace in zip(self.forward, train, traces[::-1], strict=True):
+        values, walk = np.zeros(len(self.codes)), _Walk(len(self.codes), operator, None, None)
+        for site, core, trace in zip(self.forward, operator, traces[::-1], strict=True):
             walk.arrive(site)
             walk.cross(site, core)
             values[site.ending] = walk.partial[site.ending, : len(trace)] @ trace
@@ -70,10 +70,10 @@ class _Walk:
     """Products of the cores passed so far: for the identity, for entries under way, and for finished ones."""
 
     def __init__(
-        self, count: int, train: Train, values: np.ndarray | None, weights: np.ndarray | None
+        self, count: int, operator: Mpo, values: np.ndarray | None, weights: np.ndarray | None
     ) -> None:
         self._values, self._weights = values, weights
-        self.partial = np.zeros((count, mpo.bond(train)))
+        self.partial = np.zeros((count, mpo.bond(operator)))
         self.identity, self.gram, self.moment = np.ones(1), np.zeros((1, 1)), np.zeros(1)
         self.here = self.partial
 
@@ -100,10 +100,10 @@ class _Walk:
 
 
 def refine(
-    train: Train, strings: Strings, values: np.ndarray, weights: np.ndarray, sweeps: int
+    operator: Mpo, strings: Strings, values: np.ndarray, weights: np.ndarray, sweeps: int
 ) -> list[np.ndarray]:
     """Lower Σ weight · (entry − value)², at unit trace. Weights are inverse variances."""
-    cores = mpo.with_unit_trace(mpo.compressed(train, mpo.bond(train), 0))
+    cores = mpo.with_unit_trace(mpo.compressed(operator, mpo.bond(operator), 0))
     for _ in range(sweeps):
         for layout, reverse in ((strings.backward, strings.forward), (strings.forward, strings.backward)):
             cores = _half_sweep([core.T for core in cores[::-1]], layout, reverse, values, weights)
@@ -169,9 +169,9 @@ def _normal_equations(
     return normal, ((first * (np.sqrt(weights) * values)) @ right).ravel()
 
 
-def widened(train: Train, bond: int, rng: np.random.Generator) -> list[np.ndarray]:
+def widened(operator: Mpo, bond: int, rng: np.random.Generator) -> list[np.ndarray]:
     """Nearly the same operator with larger bonds, whose new directions the fit can put to use."""
-    cores = mpo.with_unit_trace(mpo.compressed(train, bond, 0))
+    cores = mpo.with_unit_trace(mpo.compressed(operator, bond, 0))
     bonds = [min(bond, 4 ** min(cut, len(cores) - cut, 8)) for cut in range(len(cores) + 1)]
     result = []
     for core, left, right in zip(cores, bonds, bonds[1:], strict=False):

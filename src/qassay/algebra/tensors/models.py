@@ -11,6 +11,7 @@ from qassay.support.progress import progress
 
 _MAX_BOND = 32
 _LONGEST_STEP = 0.04
+_KRAUS = 10  # the dimension that each site of a purification traces out, as in the paper
 
 
 def thermal_ising(qubits: int, temperature: float) -> list[np.ndarray]:
@@ -45,10 +46,10 @@ def _sandwich(factor: np.ndarray) -> np.ndarray:
     )
 
 
-def locally_purified(qubits: int, root_bond: int, seed: int, kraus: int = 10) -> list[np.ndarray]:
+def locally_purified(qubits: int, root_bond: int, seed: int) -> list[np.ndarray]:
     """Their Eq. 7, of bond `root_bond`², with real and imaginary parts uniform in [−1, 1]."""
     rng, bonds = np.random.default_rng(seed), [1, *[root_bond] * (qubits - 1), 1]
-    shapes = [(bonds[site], 2, kraus, bonds[site + 1]) for site in range(qubits)]
+    shapes = [(bonds[site], 2, _KRAUS, bonds[site + 1]) for site in range(qubits)]
     return mpo.from_purification(
         [rng.uniform(-1, 1, shape) + 1j * rng.uniform(-1, 1, shape) for shape in shapes]
     )

@@ -1,4 +1,4 @@
-"""A train from the reduced states of neighbouring qubits (Baumgratz et al., arXiv:1207.0358)."""
+"""An MPO from the reduced states of neighbouring qubits (Baumgratz et al., arXiv:1207.0358)."""
 
 from collections.abc import Callable
 
@@ -12,15 +12,11 @@ Local = Callable[[int, int], np.ndarray]
 
 def from_tables(tables: np.ndarray) -> Local:
     """Look local values up in (windows, 4ʷ) tables, one for each run of w sites."""
-    width = (tables.shape[1].bit_length() - 1) // 2
 
     def local(start: int, stop: int) -> np.ndarray:
         window = min(start, len(tables) - 1)
-        return np.asarray(
-            tables[window].reshape(4 ** (start - window), 4 ** (stop - start), 4 ** (window + width - stop))[
-                0, :, 0
-            ]
-        )
+        table = tables[window].reshape(4 ** (start - window), 4 ** (stop - start), -1)
+        return np.asarray(table[0, :, 0])
 
     return local
 

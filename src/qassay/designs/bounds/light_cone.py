@@ -1,6 +1,4 @@
-"""A lower bound for shallow circuits: F ≥ 1 − Σₖ ⟨U |1⟩⟨1|ₖ U†⟩, by the union bound on commuting
-projectors.
-"""
+"""A lower bound for shallow circuits: F ≥ 1 − Σₖ ⟨U |1⟩⟨1|ₖ U†⟩, by the union bound."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -15,9 +13,7 @@ from qassay.algebra.matrices import Operation
 from qassay.designs.base import Draws, ListedDesign
 from qassay.designs.tuned import tuning
 from qassay.errors import LimitError
-from qassay.experiment import axes
-from qassay.experiment.counts import Counts
-from qassay.experiment.rounds import Scorer
+from qassay.experiment import Counts, Scorer, axes
 from qassay.stats.betting import Distribution
 from qassay.support.progress import progress
 
@@ -137,7 +133,7 @@ class LightCones(ListedDesign):
     def __init__(self, scores: ConeScores, bound: float) -> None:
         self._scores, terms = replace(scores, offset=1.0, scale=-1.0), list(scores.terms())
         self._codes = packed_bases([sites.tolist() for sites, _ in terms], len(terms))
-        self._list(np.full(len(self._codes), 1 / len(self._codes)))
+        super().__init__(np.full(len(self._codes), 1 / len(self._codes)))
         self.bias = scores.table_bias
         self.span = (1 - sum(table.max() for _, table in terms), 1 - sum(table.min() for _, table in terms))
         deviation = np.sqrt(scores.variance + 0.1)

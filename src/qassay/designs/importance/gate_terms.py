@@ -12,8 +12,7 @@ from qassay.designs.checks import eigenstate_checks, pauli_checks
 from qassay.designs.importance.terms import ImportanceDesign, PauliTerms, TermSource, parity_round
 from qassay.designs.importance.unbiased_bases import BasisStates
 from qassay.errors import LimitError
-from qassay.experiment.options import Goal
-from qassay.experiment.rounds import Round
+from qassay.experiment import Goal, Round
 from qassay.limits import MAX_TRANSFER_QUBITS
 from qassay.support.progress import progress
 from qassay.targets import CliffordGate, DenseState, Gate, Target

@@ -14,8 +14,7 @@ import numpy as np
 from qassay.designs.base import Design, Draws, Offer, Variety, group_rows
 from qassay.designs.checks import Checks, pauli_checks
 from qassay.errors import LimitError
-from qassay.experiment.options import Goal
-from qassay.experiment.rounds import Measured, Round
+from qassay.experiment import Goal, Measured, Round
 from qassay.limits import MAX_SHOTS
 from qassay.stats.betting import Distribution
 from qassay.support.rounding import to_significant
@@ -35,12 +34,8 @@ class PauliTerms:
 
     @classmethod
     def join(cls, parts: Sequence["PauliTerms"]) -> "PauliTerms":
-        return cls(
-            *(
-                np.concatenate([getattr(part, name) for part in parts])
-                for name in ("codes", "values", "inputs")
-            )
-        )
+        columns = zip(*((part.codes, part.values, part.inputs) for part in parts), strict=True)
+        return cls(*map(np.concatenate, columns))
 
     @property
     def is_identity(self) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from qassay.algebra import paulis
-from qassay.algebra.stabilizer.pauli_group import from_bits
+from qassay.algebra.paulis import from_bits
 from qassay.experiment import axes
 from qassay.targets.inputs import graph_input
 

@@ -9,9 +9,7 @@ import numpy as np
 from qassay.algebra import paulis
 from qassay.designs.base import Draws, Offer, SampledDesign, Strategy, Variety, draw_listed, group_rows
 from qassay.designs.checks import Checks, Rule, eigenstate_checks, pauli_checks
-from qassay.experiment import axes
-from qassay.experiment.claim import Claim
-from qassay.experiment.options import Goal
+from qassay.experiment import Claim, Goal, axes
 from qassay.stats.betting import Distribution
 from qassay.targets import CliffordGate, StabilizerState, State, Target
 

@@ -1,6 +1,4 @@
-"""The mixture of Pauli bases with the largest gap, where each passes every outcome that the target can
-give.
-"""
+"""The best mixture of Pauli bases, each passing every outcome that the target can give."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -16,8 +14,7 @@ from qassay.designs.base import Strategy
 from qassay.designs.pass_fail.exact_tests import exact_strategy
 from qassay.designs.pass_fail.listed_tests import ListedTests
 from qassay.designs.tuned.tuned_scores import coordinates
-from qassay.experiment import axes
-from qassay.experiment.claim import Claim
+from qassay.experiment import Claim, axes
 from qassay.targets import State, Target
 
 _MAX_MIXTURE_QUBITS = 8

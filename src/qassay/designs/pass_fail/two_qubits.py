@@ -7,9 +7,8 @@ import numpy as np
 
 from qassay.designs.base import Strategy
 from qassay.designs.pass_fail.listed_tests import ListedTests
-from qassay.experiment import axes
+from qassay.experiment import Claim, axes
 from qassay.experiment.axes import bloch_vector
-from qassay.experiment.claim import Claim
 from qassay.targets import StabilizerState, State, Target
 
 # Within this angle of a product or Bell state, that state's better strategy is run, and the angle is

@@ -18,9 +18,7 @@ from scipy.optimize import brentq
 
 from qassay.algebra import paulis
 from qassay.designs.base import Draws, Offer, SampledDesign, Variety, group_rows
-from qassay.experiment.counts import Counts
-from qassay.experiment.options import Goal
-from qassay.experiment.rounds import Scorer
+from qassay.experiment import Counts, Goal, Scorer
 from qassay.stats.betting import Distribution
 from qassay.support.rounding import shares
 from qassay.targets import DickeState, Target

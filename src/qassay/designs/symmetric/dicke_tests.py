@@ -13,9 +13,7 @@ import numpy as np
 
 from qassay.algebra import paulis
 from qassay.designs.base import Draws, Strategy, Variety, group_rows
-from qassay.experiment.claim import Claim
-from qassay.experiment.counts import Counts
-from qassay.experiment.rounds import Scorer
+from qassay.experiment import Claim, Counts, Scorer
 from qassay.targets import DickeState, Target
 
 

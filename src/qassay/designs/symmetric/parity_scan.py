@@ -12,8 +12,7 @@ import numpy as np
 
 from qassay.designs.base import Draws, ListedDesign, Offer
 from qassay.designs.checks import Checks, Rule
-from qassay.experiment import axes
-from qassay.experiment.options import Goal
+from qassay.experiment import Goal, axes
 from qassay.stats.betting import Distribution
 from qassay.targets import StabilizerState, Target
 
@@ -43,7 +42,7 @@ class ParityScan(ListedDesign):
         self._reference = np.zeros((qubits + 1, qubits), np.uint8)
         self._reference[0], self._reference[1:, 0] = pattern, steps % 2
         # F = 1 − (Z failures)/2 − (parity failures), so with these weights every failure scores the same.
-        self._list(np.r_[1 / 3, np.full(qubits, 2 / 3 / qubits)])
+        super().__init__(np.r_[1 / 3, np.full(qubits, 2 / 3 / qubits)])
         self.span = (-0.5, 1.0)
         self.bias = 1e-11 * qubits  # the angles are written with twelve decimals
         failing = 2 / 3 * (1 - fidelity)

@@ -18,9 +18,7 @@ from qassay.algebra.sites import walsh
 from qassay.designs.base import Draws, ListedDesign, Offer
 from qassay.designs.tuned import tuning
 from qassay.designs.tuned.tuned_scores import coordinates, state_menus
-from qassay.experiment.counts import Counts
-from qassay.experiment.options import Goal
-from qassay.experiment.rounds import Scorer
+from qassay.experiment import Counts, Goal, Scorer
 from qassay.stats.betting import Distribution
 from qassay.support.progress import progress
 from qassay.support.rounding import to_places
@@ -109,7 +107,7 @@ class StreamedDesign(ListedDesign):
 
         means, variances, lows, highs = _survey(target.qubits, self._parts, expected)
         spread = weights * np.sqrt(variances + 0.05 * (weights * variances).sum())
-        self._list(spread / spread.sum())
+        super().__init__(spread / spread.sum())
         self._scale = weights / self.weights
         self._offset = weights @ means - self._scale * means
         self.span = (

@@ -10,8 +10,7 @@ from qassay.algebra.frames.bases import all_bases
 from qassay.algebra.frames.frame import Coordinates, Frame
 from qassay.designs.base import Offer
 from qassay.designs.tuned import tuned_scores
-from qassay.experiment import axes
-from qassay.experiment.options import Goal
+from qassay.experiment import Goal, axes
 from qassay.targets import Gate, Target, inputs
 
 _MAX_TUNED_GATE_QUBITS = 4

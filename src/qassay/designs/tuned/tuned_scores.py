@@ -1,7 +1,7 @@
 """The tuned design: weights and a full table of scores, optimised together for a small target."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -12,8 +12,7 @@ from qassay.algebra.frames.frame import Coordinates, Frame
 from qassay.designs.base import Design, Draws, ListedDesign, Offer
 from qassay.designs.tables import table_draws
 from qassay.designs.tuned import tuning
-from qassay.experiment import axes
-from qassay.experiment.options import Goal
+from qassay.experiment import Goal, axes
 from qassay.stats.betting import Distribution
 from qassay.support.rounding import to_places
 from qassay.targets import StabilizerState, State, Target
@@ -26,8 +25,6 @@ _SCORE_BITS = 33
 
 
 class TunedDesign(ListedDesign):
-    _sensitivity: float | None = None
-
     def __init__(
         self,
         frame: Frame,
@@ -38,12 +35,8 @@ class TunedDesign(ListedDesign):
         prepares: Sequence[str] | None = None,
     ) -> None:
         """The frame's settings have the bases `codes`, and for a gate the inputs `prepares`."""
-        self._frame, self._bases, self._prepares, self._target = (
-            frame,
-            paulis.to_strings(codes),
-            prepares,
-            target,
-        )
+        self._frame, self._target = frame, target
+        self._bases, self._prepares = paulis.to_strings(codes), prepares
         expected = tuning.expected(frame, target, fidelity)
         guess = tuning.cautious(expected, tuning.uniform_share(fidelity, epsilon))
         uniform = np.full(frame.settings, 1 / frame.settings)
@@ -52,18 +45,14 @@ class TunedDesign(ListedDesign):
         means = tuning.moments(tuned.scores, expected)[0]
         # Scores that differ only in their last bits must fall in the same bins on every processor.
         self._scores = to_places(tuned.scores + (tuned.weights @ means - means)[:, None], _SCORE_BITS)
-        self._list(tuned.weights)
+        super().__init__(tuned.weights)
         self.bias = tuned.bias + 2.0**-_SCORE_BITS / 2
         self.span = (float(self._scores.min()), float(self._scores.max()))
         self.forecast = Distribution.binned(self._scores, expected * tuned.weights[:, None])
 
-    @property
+    @cached_property
     def sensitivity(self) -> float:
-        if self._sensitivity is None:
-            self._sensitivity = tuning.flip_sensitivity(
-                self._frame, self._target, self.weights[:, None] * self._scores
-            )
-        return self._sensitivity
+        return tuning.flip_sensitivity(self._frame, self._target, self.weights[:, None] * self._scores)
 
     def take(self, indices: np.ndarray, times: np.ndarray) -> Draws:
         return table_draws(self._scores, self._bases, self._prepares, indices, times)

@@ -10,11 +10,10 @@ import numpy as np
 
 from qassay.algebra import paulis
 from qassay.algebra.tensors import predictions
-from qassay.algebra.tensors.mpo import Train
+from qassay.algebra.tensors.mpo import Mpo
+from qassay.experiment import Counts, History, Setting
 from qassay.experiment.contradictions import FALSE_ALARMS, Contradiction
-from qassay.experiment.counts import Counts
-from qassay.experiment.rounds import History, all_counts
-from qassay.experiment.settings import Setting
+from qassay.experiment.rounds import all_counts
 
 _TOLERANCE = 0.01  # of a probability; a sound fit has errors of its own
 _MOST_ANCHORS = 48  # qubits that are paired with every other
@@ -28,10 +27,10 @@ _CAUSES = (
 )
 
 
-def misfits(train: Train, history: History) -> list[Contradiction]:
+def misfits(operator: Mpo, history: History) -> list[Contradiction]:
     """The worst that pairs and whole strings show, if any."""
     settings, counts = all_counts(history)
-    seen = [found for check in (_pairs, _strings) if (found := check(train, settings, counts))]
+    seen = [found for check in (_pairs, _strings) if (found := check(operator, settings, counts))]
     if not seen:
         return []
     size, text = max(seen)[0], "; and ".join(text for _, text in seen)
@@ -52,8 +51,8 @@ def _worst(
     )
 
 
-def _pairs(train: Train, settings: tuple[Setting, ...], counts: Counts) -> tuple[float, str] | None:
-    qubits = len(train)
+def _pairs(operator: Mpo, settings: tuple[Setting, ...], counts: Counts) -> tuple[float, str] | None:
+    qubits = len(operator)
     anchors = np.linspace(0, qubits - 1, min(qubits, _MOST_ANCHORS)).round().astype(int)
     rows = (3 * anchors[:, None] + np.arange(3)).ravel()
     codes = paulis.to_codes([setting.basis for setting in settings])
@@ -65,7 +64,7 @@ def _pairs(train: Train, settings: tuple[Setting, ...], counts: Counts) -> tuple
         sums += (signs[:, rows].T * part.count.astype(np.float32)) @ signs
     shots = (letters[:, rows].T * [setting.shots for setting in settings]) @ letters
     shots[rows[:, None] // 3 == np.arange(3 * qubits) // 3] = 0
-    measured, fitted = sums / np.maximum(shots, 1), predictions.pair_correlations(train)[rows]
+    measured, fitted = sums / np.maximum(shots, 1), predictions.pair_correlations(operator)[rows]
     # A correlation is twice the chance of equal outcomes, less one.
     if (worst := _worst(measured / 2, fitted / 2, shots, shots.size)) is None:
         return None
@@ -76,9 +75,9 @@ def _pairs(train: Train, settings: tuple[Setting, ...], counts: Counts) -> tuple
     )
 
 
-def _strings(train: Train, settings: tuple[Setting, ...], counts: Counts) -> tuple[float, str] | None:
+def _strings(operator: Mpo, settings: tuple[Setting, ...], counts: Counts) -> tuple[float, str] | None:
     """The number of ones shows a conserved excitation, and its parity a coherence across the whole chain."""
-    qubits, shots = len(train), np.array([setting.shots for setting in settings])
+    qubits, shots = len(operator), np.array([setting.shots for setting in settings])
     # One letter throughout is the likeliest to show something, so those bases are never left out.
     is_plain = np.array([len(set(setting.basis)) == 1 for setting in settings])
     chosen = np.lexsort([shots, is_plain])[-_MOST_BASES:]
@@ -89,7 +88,7 @@ def _strings(train: Train, settings: tuple[Setting, ...], counts: Counts) -> tup
     events = np.column_stack([np.eye(qubits + 1), np.arange(qubits + 1) % 2])
     bases = [settings[index].basis for index in chosen]
     measured = tallies @ events / np.maximum(shots[chosen, None], 1)
-    fitted = predictions.chances_of_ones(train, paulis.to_codes(bases)) @ events
+    fitted = predictions.chances_of_ones(operator, paulis.to_codes(bases)) @ events
     if (worst := _worst(measured, fitted, shots[chosen, None], len(settings) * (qubits + 2))) is None:
         return None
     basis, ones = bases[worst[0]], "an odd number" if worst[1] > qubits else f"exactly {worst[1]}"

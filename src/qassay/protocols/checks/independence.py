@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.special import gammaln, xlogy
 
+from qassay.experiment import Counts
 from qassay.experiment.contradictions import FALSE_ALARMS, GROSS, Contradiction
-from qassay.experiment.counts import Counts
 from qassay.protocols.counts.dataset import Dataset
 
 

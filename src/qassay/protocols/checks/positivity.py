@@ -13,9 +13,9 @@ import numpy as np
 
 from qassay.algebra import paulis
 from qassay.algebra.frames.frame import Coordinates, Frame
+from qassay.algebra.matrices import nearest_physical
 from qassay.designs.tuned.tuned_gates import gate_frame
 from qassay.experiment.contradictions import FALSE_ALARMS, Contradiction
-from qassay.mixed import nearest_physical
 from qassay.protocols.checks.judgement import no_state_explains
 from qassay.protocols.counts.dataset import Dataset
 

@@ -5,9 +5,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from qassay.experiment import axes
+from qassay.experiment import History, Measured, Round, axes
 from qassay.experiment.contradictions import Contradiction
-from qassay.experiment.rounds import History, Measured, Round, complete_rounds
+from qassay.experiment.rounds import complete_rounds
 from qassay.experiment.settings import in_standard_order
 from qassay.protocols.base import Protocol
 from qassay.protocols.checks.independence import twins

@@ -7,9 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from qassay.designs import correction
-from qassay.experiment import axes
-from qassay.experiment.counts import Counts
-from qassay.experiment.settings import Setting
+from qassay.experiment import Counts, Setting, axes
 from qassay.protocols.estimate.estimator import Estimate
 from qassay.stats.readout import Calibration
 from qassay.stats.strata import Strata

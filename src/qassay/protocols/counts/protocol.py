@@ -10,8 +10,7 @@ from qassay.algebra.frames import frame
 from qassay.algebra.frames.bases import covering_bases, measured_paulis
 from qassay.designs.tuned.tuned_scores import coordinates
 from qassay.errors import InputError, LimitError
-from qassay.experiment.options import Goal
-from qassay.experiment.rounds import History, Round
+from qassay.experiment import Goal, History
 from qassay.protocols import calibration
 from qassay.protocols.base import Protocol, expenses
 from qassay.protocols.counts import subgroups, tables, wide
@@ -19,7 +18,7 @@ from qassay.protocols.counts.dataset import Dataset
 from qassay.protocols.counts.gate_counts import gate_estimate
 from qassay.protocols.estimate.claims import word_result
 from qassay.protocols.estimate.estimator import Estimate, checked_for_range
-from qassay.results import Plan, Result
+from qassay.results import Result
 from qassay.targets import Gate, StabilizerState, State
 
 CHOSEN_BLINDLY = "the settings and their shots were not chosen by looking at these outcomes"
@@ -39,12 +38,6 @@ class ExistingCounts(Protocol):
                 "Counts already taken need a calibration that was too. Give its file as readout."
             )
         self.qubits, self._target, self._goal = target.qubits, target, goal
-
-    def plan(self) -> Plan:
-        return Plan(method="counts", shots=0, settings=0, rounds=0)
-
-    def propose(self, history: History, rng: np.random.Generator) -> Round | None:
-        return None
 
     def conclude(self, history: History, finished: bool) -> Result:
         at = partial(self._at, Dataset(history[0].round.settings, history[0].counts))

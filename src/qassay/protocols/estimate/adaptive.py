@@ -9,8 +9,8 @@ import numpy as np
 
 from qassay.designs.base import Design, SampledDesign
 from qassay.designs.importance.terms import TermScores
-from qassay.experiment.options import Goal
-from qassay.experiment.rounds import History, Round, settings_used, shots_used
+from qassay.experiment import Goal, History, Round
+from qassay.experiment.rounds import settings_used, shots_used
 from qassay.limits import DEFAULT_MAX_SETTINGS
 from qassay.protocols.estimate import drift, recalculation
 from qassay.protocols.estimate.bets import Bets

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from qassay.experiment.rounds import Analysis
+from qassay.experiment import Analysis
 from qassay.stats import star_bets
 from qassay.support.records import Stored
 

@@ -9,8 +9,7 @@ from qassay.algebra.cones import MAX_CONE_QUBITS
 from qassay.designs.bounds import light_cone
 from qassay.designs.bounds.light_cone import ConeScores
 from qassay.errors import InputError, LimitError
-from qassay.experiment.options import Goal
-from qassay.experiment.rounds import History, Round
+from qassay.experiment import Goal, History, Round
 from qassay.protocols.estimate.adaptive import Adaptive
 from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator, possible
 from qassay.targets import State

@@ -9,8 +9,8 @@ import numpy as np
 from qassay.designs.base import Design, Offer, SampledDesign
 from qassay.designs.correction import Corrected
 from qassay.errors import InputError, LimitError
-from qassay.experiment.options import Goal
-from qassay.experiment.rounds import History, Measured, Round, Scorer, shots_used
+from qassay.experiment import Goal, History, Measured, Round, Scorer
+from qassay.experiment.rounds import shots_used
 from qassay.protocols import calibration
 from qassay.protocols.calibration import CALIBRATION_ALPHA, READOUT_MODEL
 from qassay.protocols.estimate.adaptive import FIRST_GUESS, Adaptive

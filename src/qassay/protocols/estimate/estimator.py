@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from qassay.experiment import History, Round
 from qassay.experiment.contradictions import FALSE_ALARMS, Contradiction
-from qassay.experiment.rounds import History, Round
 from qassay.protocols.checks.judgement import no_state_explains
 from qassay.support.wording import Interval
 

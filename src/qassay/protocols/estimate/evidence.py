@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from qassay.designs.importance.terms import TermScores
-from qassay.experiment.rounds import History, Measured
+from qassay.experiment import History, Measured
 from qassay.protocols.estimate.bets import Bets
 from qassay.stats.agreement import Tails
 from qassay.stats.betting import Distribution, Wealth, bounded_wealth, heavy_tailed_wealth

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qassay.designs.base import Strategy
-from qassay.experiment.options import Goal
-from qassay.experiment.rounds import Analysis, History, Round, shots_used
+from qassay.experiment import Analysis, Goal, History, Round
+from qassay.experiment.rounds import shots_used
 from qassay.protocols.estimate import drift
 from qassay.protocols.estimate.adaptive import FIRST_GUESS
 from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator, half_width, hull

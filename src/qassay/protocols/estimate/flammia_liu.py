@@ -11,8 +11,7 @@ import numpy as np
 
 from qassay.designs.importance.terms import PauliTerms, TermScores, TermSource, whole_shots
 from qassay.errors import InputError
-from qassay.experiment.options import Goal
-from qassay.experiment.rounds import Analysis, History, Round
+from qassay.experiment import Analysis, Goal, History, Round
 from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator
 from qassay.stats.search import smallest
 

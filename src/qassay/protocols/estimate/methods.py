@@ -3,15 +3,15 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Literal, get_args
+from typing import get_args
 
 import numpy as np
 
 from qassay import designs
 from qassay.designs.importance.gate_terms import BasisTerms, PauliPairs
 from qassay.designs.importance.terms import StateTerms
-from qassay.experiment.options import Goal
-from qassay.experiment.rounds import History, Round
+from qassay.experiment import Goal, History, Round
+from qassay.experiment.options import GateMethod, StateMethod
 from qassay.protocols.estimate.adaptive import Adaptive
 from qassay.protocols.estimate.cone_bound import ConeBound
 from qassay.protocols.estimate.corrected import correcting
@@ -21,8 +21,6 @@ from qassay.protocols.estimate.flammia_liu import FlammiaLiu
 from qassay.support.arguments import one_of
 from qassay.targets import Gate, State, Target
 
-StateMethod = Literal["auto", "flammia-liu", "light-cone"]
-GateMethod = Literal["auto", "flammia-liu", "two-design", "classical"]
 _VALUE_IN_REACH_QUBITS = 10  # up to here `auto` needs no bound to fall back on
 
 

@@ -7,23 +7,23 @@ from typing import get_args
 import numpy as np
 
 from qassay.errors import InputError, LimitError
-from qassay.experiment.options import Goal
-from qassay.experiment.rounds import History, Round, complete_rounds
+from qassay.experiment import Goal, History, Round
+from qassay.experiment.options import GateMethod
+from qassay.experiment.rounds import complete_rounds
 from qassay.limits import MAX_SHOTS, NOTABLE_SHOTS
 from qassay.protocols.base import Protocol, expenses
 from qassay.protocols.estimate import methods
 from qassay.protocols.estimate.claims import word_result
 from qassay.protocols.estimate.cone_bound import IS_A_BOUND, ConeBound
 from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator
-from qassay.results import Alternative, Plan, Result
+from qassay.results import Plan, Result
+from qassay.results.plans import Alternative
 from qassay.targets import Gate, State
 
 
 class Estimation(Protocol):
     def __init__(self, target: State | Gate, goal: Goal, one_sided: bool = False) -> None:
-        """With `one_sided`, the caller relies on each end erring with half the probability, bounds
-        included.
-        """
+        """With `one_sided`, even a bound's end errs with only half of the probability."""
         if goal.method in ("auto", "light-cone") and (goal.truncate or goal.shrinking_noise):
             raise InputError(
                 "truncate and shrinking_noise belong to the published methods, such as flammia-liu."
@@ -101,7 +101,7 @@ class Estimation(Protocol):
     def full_plan(self) -> Plan:
         if not isinstance(self._target, Gate):
             return self.plan()
-        return replace(self.plan(), alternatives=tuple(map(self._alternative, get_args(methods.GateMethod))))
+        return replace(self.plan(), alternatives=tuple(map(self._alternative, get_args(GateMethod))))
 
     def _alternative(self, method: str) -> Alternative:
         """What a method would need for the same interval, without limits."""

@@ -4,7 +4,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from qassay.experiment.rounds import History, Measured
+from qassay.experiment import History, Measured
 from qassay.protocols.estimate.bets import Bets, Recalculation
 from qassay.protocols.estimate.evidence import pooled, weigh
 from qassay.stats import star_bets

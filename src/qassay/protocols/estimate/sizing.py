@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qassay.designs.base import Design, SampledDesign
-from qassay.experiment.options import Goal
-from qassay.experiment.rounds import History
+from qassay.experiment import Goal, History
 from qassay.protocols.estimate import recalculation
 from qassay.protocols.estimate.estimator import half_width
 from qassay.protocols.estimate.evidence import Evidence, pooled, weigh

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from qassay.algebra.matrices import nearest_physical
 from qassay.algebra.tensors import stitching
-from qassay.algebra.tensors.mpo import Train
-from qassay.experiment.rounds import History
-from qassay.mixed import MatrixProductOperator, nearest_physical
+from qassay.algebra.tensors.mpo import Mpo
+from qassay.experiment import History, Request
+from qassay.mixed import MatrixProductOperator
 from qassay.protocols.reconstruct import marginals, selection
-from qassay.protocols.reconstruct.request import Request
 from qassay.protocols.reconstruct.schemes import LONGEST_DIRECT_WINDOW, Fitting, Scheme, as_shots
 from qassay.targets import State
 
@@ -44,7 +44,7 @@ def fit_counts(history: History, request: Request, scheme: Scheme | None) -> sel
     tables[:, 0] = 1
     local, errors = stitching.from_tables(tables), stitching.from_tables(1 / np.maximum(shots[0], 1))
 
-    def starts(bond: int) -> Iterator[tuple[Train, int | None]]:
+    def starts(bond: int) -> Iterator[tuple[Mpo, int | None]]:
         if scheme is not None:
             yield from scheme.rough(history, bond)
         for window in sorted({width, min(given or 3, width)}):
@@ -76,9 +76,9 @@ def projected_fidelity(state: MatrixProductOperator, target: State) -> float | N
     return float(np.vdot(vector, nearest_physical(state.reduced(range(state.qubits))) @ vector).real)
 
 
-def describe(train: Train) -> tuple[dict[str, Any], list[str]]:
+def describe(operator: Mpo) -> tuple[dict[str, Any], list[str]]:
     """The fields of a result that come from the state alone, and a warning if it is clearly unphysical."""
-    state = MatrixProductOperator(train)
+    state = MatrixProductOperator(operator)
     width = state.qubits if state.qubits <= _EIGENVALUE_QUBITS else 5
     windows = (range(start, start + width) for start in range(state.qubits - width + 1))
     least = min(float(np.linalg.eigvalsh(state.reduced(window))[0]) for window in windows)

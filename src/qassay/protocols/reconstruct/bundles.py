@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
-from qassay.experiment.rounds import Analysis, History, Measured, Round
+from qassay.experiment import Analysis, History, Measured, Round
 
 _opened: WeakKeyDictionary[Measured, tuple[Measured | None, Measured | None]] = WeakKeyDictionary()
 

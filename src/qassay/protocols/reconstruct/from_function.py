@@ -10,8 +10,6 @@ from qassay.errors import DeviceError, InputError, QassayError
 from qassay.protocols.reconstruct import analysis
 from qassay.results import Reconstruction
 
-VARIANTS = ("dmrg", "greedy")
-
 
 def approximate(
     expectations: Callable[[np.ndarray], Any],
@@ -43,7 +41,7 @@ def approximate(
         return values.astype(float)
 
     crossed = approximation.approximate(ask, qubits, max_bond, rng, variant=variant)
-    fields, warnings = analysis.describe(crossed.train)
+    fields, warnings = analysis.describe(crossed.operator)
     return Reconstruction(
         method=f"{variant}-cross",
         status="done",

@@ -7,7 +7,7 @@ import numpy as np
 
 from qassay.algebra import paulis
 from qassay.algebra.sites import on_each_site, walsh
-from qassay.experiment.counts import Counts
+from qassay.experiment import Counts
 from qassay.support.progress import progress
 
 HELD_OUT = 0.2

@@ -8,18 +8,16 @@ from typing import Any
 import numpy as np
 
 from qassay.errors import InputError, LimitError
-from qassay.experiment import axes
-from qassay.experiment.options import Goal
-from qassay.experiment.rounds import History, Round
+from qassay.experiment import Goal, History, Request, Round, axes
 from qassay.protocols.base import INDEPENDENT_COPIES, TRUSTED_MEASUREMENTS, Protocol, expenses
 from qassay.protocols.checks.fit import misfits
 from qassay.protocols.counts.protocol import ExistingCounts
 from qassay.protocols.estimate.protocol import Estimation
 from qassay.protocols.reconstruct import analysis
 from qassay.protocols.reconstruct.bundles import Bundle, unbundled
-from qassay.protocols.reconstruct.request import Request
 from qassay.protocols.reconstruct.schemes import LONGEST_DIRECT_WINDOW, ByCross, Periodic, Scheme
 from qassay.results import Plan, Reconstruction, Result, StateEstimate
+from qassay.results.base import Status
 from qassay.targets import State
 
 LOCAL_WINDOWS = (
@@ -39,10 +37,10 @@ class _Reconstructing(Protocol):
                 f"The target has {target.qubits} qubits, but qubits is {request.qubits}. They must match."
             )
         if target is not None:
-            target.cores()  # refuses, before any shot is spent, a target that no chain can be compared with
+            target.cores()  # refuses, before any shot is spent, a target that no MPS can be compared with
         self.qubits, self._target, self._request = request.qubits, target, request
 
-    def _result(self, history: History, status: str, warnings: list[str], **fields: Any) -> Reconstruction:
+    def _result(self, history: History, status: Status, warnings: list[str], **fields: Any) -> Reconstruction:
         request = self._request
         assumptions = [analysis.NOT_A_CERTIFICATE, INDEPENDENT_COPIES, TRUSTED_MEASUREMENTS]
         return Reconstruction(
@@ -61,7 +59,7 @@ class _Reconstructing(Protocol):
         self, history: History, own: History, scheme: Scheme | None, direct: Result | None
     ) -> Reconstruction:
         fit = analysis.fit_counts(own, self._request, scheme)
-        fields, warnings = analysis.describe(fit.train)
+        fields, warnings = analysis.describe(fit.operator)
         warnings += analysis.fit_warnings(fit, self._request)
         if self._target is not None:
             fields["target_fidelity"] = fidelity = fields["state"].fidelity(self._target)
@@ -89,7 +87,7 @@ class _Reconstructing(Protocol):
                         f"puts it in [{low:.3f}, {high:.3f}]. The fit has missed part of the state: trust "
                         "the direct estimate."
                     )
-        for found in misfits(fit.train, own):
+        for found in misfits(fit.operator, own):
             # The figures stay, since they describe the fit. A direct estimate owes nothing to it.
             warnings.append(found.text)
             fields["contradiction"] = "gross" if found.is_gross else fields.get("contradiction", "mild")
@@ -186,12 +184,6 @@ class TomographyOfCounts(_Reconstructing):
             )
         # Cross would need to choose its own settings.
         super().__init__(target, replace(request, method="windows"))
-
-    def plan(self) -> Plan:
-        return Plan(method="windows", shots=0, settings=0, rounds=0)
-
-    def propose(self, history: History, rng: np.random.Generator) -> Round | None:
-        return None
 
     def conclude(self, history: History, finished: bool) -> Result:
         settings = history[0].round.settings

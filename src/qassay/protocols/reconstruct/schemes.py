@@ -1,4 +1,4 @@
-"""What tomography measures, and the rough trains that its counts give."""
+"""What tomography measures, and the rough MPOs that its counts give."""
 
 import itertools
 import math
@@ -10,14 +10,13 @@ from typing import Any, Self
 import numpy as np
 
 from qassay.algebra import paulis
-from qassay.algebra.cross import approximation
+from qassay.algebra.cross.rounds import in_rounds
 from qassay.algebra.frames.bases import all_bases, shared_bases
 from qassay.algebra.tensors import mpo, stitching
-from qassay.algebra.tensors.mpo import Train
-from qassay.experiment.rounds import Analysis, History, Measured, Round, shots_used
-from qassay.experiment.settings import Setting
+from qassay.algebra.tensors.mpo import Mpo
+from qassay.experiment import Analysis, History, Measured, Request, Round, Setting
+from qassay.experiment.rounds import shots_used
 from qassay.protocols.reconstruct import marginals
-from qassay.protocols.reconstruct.request import Request
 
 LONGEST_DIRECT_WINDOW = 6
 
@@ -77,8 +76,8 @@ class Scheme(ABC):
     @abstractmethod
     def propose(self, history: History, rng: np.random.Generator) -> Round | None: ...
 
-    def rough(self, history: History, bond: int) -> Iterator[tuple[Train, int | None]]:
-        """Trains to refine, beside those that short windows give."""
+    def rough(self, history: History, bond: int) -> Iterator[tuple[Mpo, int | None]]:
+        """MPOs to refine, beside those that short windows give."""
         return iter(())
 
 
@@ -109,7 +108,7 @@ class ByCross(Scheme):
         self.span = min(request.window or request.qubits, request.qubits)
         self._seeds, self._bond = seeds, min(request.max_bond or _CROSS_BOND, 10)
         self._windows = range(request.qubits - self.span + 1)
-        self._replayed: tuple[list[Any], np.ndarray | None, list[Train]] = ([None], None, [])
+        self._replayed: tuple[list[Any], np.ndarray | None, list[Mpo]] = ([None], None, [])
 
     def settings(self) -> int:
         strings = 12 * self._bond**2 * (self.span - 1) * min(len(self._windows), self.span)
@@ -130,7 +129,7 @@ class ByCross(Scheme):
         shots = left if is_last else math.ceil(left / (self.rounds - len(history)))
         return _spread(shared_bases(strings, rng), shots, rng, strings, is_last)
 
-    def rough(self, history: History, bond: int) -> Iterator[tuple[Train, int | None]]:
+    def rough(self, history: History, bond: int) -> Iterator[tuple[Mpo, int | None]]:
         finished = self._replay(history)[1]
         if len(finished) == 1:
             yield mpo.compressed(finished[0], bond, 1e-9), None
@@ -142,19 +141,19 @@ class ByCross(Scheme):
 
             yield stitching.stitch(local, self._qubits, self.span, bond, 0.0), self.span
 
-    def _replay(self, history: History) -> tuple[np.ndarray | None, list[Train]]:
-        """The next questions, or else each window's train. Cross is run again on the answers so far."""
+    def _replay(self, history: History) -> tuple[np.ndarray | None, list[Mpo]]:
+        """The next questions, or else each window's MPO. Cross is run again on the answers so far."""
         if self._replayed[0] != list(history):
             self._replayed = (list(history), *self._run(history))
         return self._replayed[1:]
 
-    def _run(self, history: History) -> tuple[np.ndarray | None, list[Train]]:
+    def _run(self, history: History) -> tuple[np.ndarray | None, list[Mpo]]:
         runs = {
-            start: approximation.in_rounds(self.span, self._bond, self.rounds, self._seeds_in(start))
+            start: in_rounds(self.span, self._bond, self.rounds, self._seeds_in(start))
             for start in self._windows
         }
         answers: dict[int, Any] = dict.fromkeys(runs)
-        finished: dict[int, Train] = {}
+        finished: dict[int, Mpo] = {}
         has_ended = bool(history) and (Fitting.of(history[-1]).is_last or shots_used(history) >= self._shots)
         for done in itertools.count():
             asked = {}

@@ -1,17 +1,18 @@
-"""Refine rough trains at each bond in turn, and keep the one that best predicts the held-out shots."""
+"""Refine rough MPOs at each bond in turn, and keep the one that best predicts the held-out shots."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from qassay.algebra.cross.cross_checks import sampled_distance
 from qassay.algebra.tensors import fitting, mpo
-from qassay.algebra.tensors.mpo import Train
+from qassay.algebra.tensors.mpo import Mpo
 from qassay.protocols.reconstruct.marginals import Expectations
 from qassay.support.progress import progress
 
-# Rough trains of at most a given bond, each with the window that it came from, if any.
-Starts = Callable[[int], Iterator[tuple[Train, int | None]]]
+# Rough MPOs of at most a given bond, each with the window that it came from, if any.
+Starts = Callable[[int], Iterator[tuple[Mpo, int | None]]]
 
 Data = tuple[np.ndarray, np.ndarray]  # values and weights
 
@@ -23,7 +24,7 @@ _FITTING, _HELD_OUT = slice(0, 1), slice(1, 2)
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    train: list[np.ndarray]
+    operator: list[np.ndarray]
     window: int | None
     held_out_error: float  # Σ w (fit − held-out value)² over Σ w (value)², with w the inverse variances
     shot_noise: float  # what the same figure would be for the true state
@@ -36,35 +37,35 @@ def _loss(predicted: np.ndarray, values: np.ndarray, weights: np.ndarray) -> flo
     return loss if np.isfinite(loss) else np.inf
 
 
-def _improved(train: Train, strings: fitting.Strings, data: Data) -> tuple[Train, float]:
+def _improved(operator: Mpo, strings: fitting.Strings, data: Data) -> tuple[Mpo, float]:
     """Two more sweeps and their loss.
 
-    A train on which they break down stays as it is, at an infinite loss.
+    An MPO on which they break down stays as it is, at an infinite loss.
     """
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
-            refined = fitting.refine(train, strings, *data, sweeps=2)
+            refined = fitting.refine(operator, strings, *data, sweeps=2)
             return refined, _loss(strings.entries(refined), *data)
     except (ArithmeticError, ValueError):  # which includes NumPy's LinAlgError
-        return train, np.inf
+        return operator, np.inf
 
 
-def _converged(train: Train, strings: fitting.Strings, data: Data) -> list[np.ndarray]:
+def _converged(operator: Mpo, strings: fitting.Strings, data: Data) -> list[np.ndarray]:
     """Sweep until the gain in χ² is small beside the number of parameters."""
-    loss, parameters = _loss(strings.entries(train), *data), sum(core.size for core in train)
+    loss, parameters = _loss(strings.entries(operator), *data), sum(core.size for core in operator)
     for _ in range(_MOST_SWEEPS // 2):
-        before, (refined, loss) = loss, _improved(train, strings, data)
-        if loss == np.inf or (_is_absurd(refined) and not _is_absurd(train)):
+        before, (refined, loss) = loss, _improved(operator, strings, data)
+        if loss == np.inf or (_is_absurd(refined) and not _is_absurd(operator)):
             break
-        train = refined
+        operator = refined
         if before - loss < max(0.02 * parameters, 0.01 * (loss - len(data[0]))):
             break
-    return list(train)
+    return list(operator)
 
 
-def _is_absurd(train: Train) -> bool:
+def _is_absurd(operator: Mpo) -> bool:
     """A fit can match all that was measured and blow up elsewhere. Its purity gives it away."""
-    return mpo.overlap(train, train) > _ABSURD_PURITY
+    return mpo.overlap(operator, operator) > _ABSURD_PURITY
 
 
 def best_fit(tally: Expectations, starts: Starts, max_bond: int, rng: np.random.Generator) -> Fit:
@@ -74,19 +75,19 @@ def best_fit(tally: Expectations, starts: Starts, max_bond: int, rng: np.random.
     # The held-out weights take their spread from the other shots, so that they owe nothing to their own.
     held_values = tally.estimates(_HELD_OUT)[0]
     held_weights = tally.shots[1] * np.maximum(data[1] / np.maximum(tally.shots[0], 1), 1)
-    previous: tuple[Train, int | None] = ([np.eye(4)[0].reshape(1, 4, 1)] * tally.strings.shape[1], None)
+    previous: tuple[Mpo, int | None] = ([np.eye(4)[0].reshape(1, 4, 1)] * tally.strings.shape[1], None)
     best, best_loss, idle = previous, _loss(np.zeros(1), held_values, held_weights), 0
     with progress("Fitting", max_bond, "bond") as bar:
         for bond in range(1, min(max_bond, 4 ** (tally.strings.shape[1] // 2)) + 1):
             rough = [start for start in starts(bond) if mpo.bond(start[0]) == bond]
             tried = [
-                (*_improved(train, strings, data), window)
-                for train, window in [*rough, (fitting.widened(previous[0], bond, rng), previous[1])]
+                (*_improved(operator, strings, data), window)
+                for operator, window in [*rough, (fitting.widened(previous[0], bond, rng), previous[1])]
             ]
             if not (tried := [attempt for attempt in tried if attempt[1] < np.inf]):
                 break
-            train, _, window = min(tried, key=lambda attempt: attempt[1])
-            previous = _converged(train, strings, data), window
+            operator, _, window = min(tried, key=lambda attempt: attempt[1])
+            previous = _converged(operator, strings, data), window
             loss = (
                 np.inf
                 if _is_absurd(previous[0])
@@ -96,7 +97,7 @@ def best_fit(tally: Expectations, starts: Starts, max_bond: int, rng: np.random.
             if loss < best_loss or (bond == 1 and loss < np.inf):
                 best, best_loss, idle = previous, loss, 0
             bar.update()
-            # A poor fit may be on a plateau that only a larger rough train leaves.
+            # A poor fit may be on a plateau that only a larger rough MPO leaves.
             is_poor = best_loss > 1.2 * np.count_nonzero(held_weights) + 50
             if idle >= _PATIENCE and not (is_poor and rough):
                 break
@@ -110,5 +111,5 @@ def best_fit(tally: Expectations, starts: Starts, max_bond: int, rng: np.random.
         best_loss / size,
         float(noise.sum()) / size,
         float((best_loss - noise.sum()) / np.sqrt(2 * noise @ noise + 1e-300)),
-        float(np.sum((strings.entries(final) - values) ** 2) / (1 + values @ values)),
+        sampled_distance(strings.entries(final), values),
     )

@@ -5,14 +5,15 @@ on until the interval is no wider than the room between the threshold and the ex
 that good is accepted unless the upper end fails.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from qassay.errors import LimitError
-from qassay.experiment.claim import Claim
-from qassay.experiment.options import Goal
-from qassay.experiment.rounds import History, Round
+from qassay.experiment import Claim, Goal, History, Round
 from qassay.protocols.estimate.protocol import Estimation
-from qassay.results import Verdict, VerifyPlan, claimed
+from qassay.results import Plan, Verdict, claimed
+from qassay.results.claims import Decision
 from qassay.targets import Gate, State
 
 
@@ -41,10 +42,8 @@ class ScoreRun:
             target, claim, claim.room / 2, 1 - 2 * min(claim.alpha, 0.45), claim.method, one_sided=True
         )
 
-    def plan(self) -> VerifyPlan:
-        plan = self._estimation.plan()
-        fields = ("method", "shots", "settings", "rounds", "seconds", "warnings")
-        return VerifyPlan(gap=None, allowed_failures=None, **{name: getattr(plan, name) for name in fields})
+    def plan(self) -> Plan:
+        return replace(self._estimation.plan(), epsilon=None)
 
     def propose(self, history: History, rng: np.random.Generator) -> Round | None:
         if history:
@@ -55,7 +54,8 @@ class ScoreRun:
 
     def conclude(self, history: History, finished: bool) -> Verdict:
         claim, estimate = self._claim, self._estimation.conclude(history, finished)
-        (low, high), verdict = claimed(estimate)[1], "inconclusive"
+        low, high = claimed(estimate)[1]
+        verdict: Decision = "inconclusive"
         if finished and low > claim.fidelity:
             verdict = "accept"
         elif finished and (
@@ -71,9 +71,6 @@ class ScoreRun:
             verdict=verdict,
             threshold=claim.fidelity,
             lower_bound=low,
-            failures=None,
-            allowed_failures=None,
-            gap=None,
             confidence=claim.confidence,
             status="done" if is_decided else estimate.status,
             warnings=warnings + (claim.rejection(has_tests=False),) * (verdict == "reject"),

@@ -6,13 +6,13 @@ import numpy as np
 
 from qassay.designs.base import Strategy
 from qassay.errors import LimitError
-from qassay.experiment.claim import Claim
-from qassay.experiment.rounds import Analysis, History, Round
+from qassay.experiment import Analysis, Claim, History, Round
 from qassay.limits import DEFAULT_MAX_SETTINGS, MAX_SHOTS
 from qassay.protocols.base import expenses
 from qassay.protocols.estimate.claims import basic_assumptions
 from qassay.protocols.failures import failed, planned_failures, surplus_warnings
-from qassay.results import Verdict, VerifyPlan
+from qassay.results import Plan, Verdict
+from qassay.results.claims import Decision
 from qassay.stats import acceptance, binomial
 from qassay.targets import Target
 
@@ -60,7 +60,7 @@ class TestRun:
             return self.copies, self._allowed
         return limit, acceptance.allowed_failures(limit, self._bad_rate, self._claim.alpha)
 
-    def plan(self) -> VerifyPlan:
+    def plan(self) -> Plan:
         claim, (copies, allowed) = self._claim, self._affordable()
         warnings = claim.announce(copies, "A lower threshold, or a higher expect, is cheaper.")
         settings = self.strategy.variety.seen(copies)
@@ -82,7 +82,7 @@ class TestRun:
                 f"The tests belong to a state within {self._slack:.1e} of the target, so the threshold is "
                 "raised by that."
             )
-        return VerifyPlan(
+        return Plan(
             method=self.strategy.name,
             shots=copies,
             settings=max(1, round(settings)),
@@ -113,7 +113,7 @@ def judge(target: Target, claim: Claim, history: History) -> Verdict:
     worst = failures + missing
     rate = binomial.upper_bound([binomial.Stage(copies, worst)], claim.alpha)
     rate = max(rate, (worst + 1) / copies) if worst else rate  # as in `acceptance.is_sound`
-    verdict = "inconclusive"
+    verdict: Decision = "inconclusive"
     if not missing and failures <= fixed.accept_up_to:
         verdict = "accept"
     elif not missing and failures > fixed.reject_above:

@@ -11,12 +11,11 @@ from qassay.designs.base import Strategy
 from qassay.designs.pass_fail.exact_tests import Generators, StabilizerGroup
 from qassay.designs.pass_fail.own_tests import own_strategy
 from qassay.errors import InputError
-from qassay.experiment.claim import Claim
-from qassay.experiment.rounds import History, Round
+from qassay.experiment import Claim, History, Round
 from qassay.protocols.base import Protocol
 from qassay.protocols.verify.by_scores import ScoreRun, estimation_for
 from qassay.protocols.verify.by_tests import Acceptance, TestRun, judge
-from qassay.results import Result, VerifyPlan
+from qassay.results import Plan, Result
 from qassay.stats.acceptance import strict_trials
 from qassay.targets import Gate, StabilizerState, State
 
@@ -60,10 +59,10 @@ class Verification(Protocol):
     def _scores(self) -> ScoreRun:
         return ScoreRun(self._target, self._claim)
 
-    def plan(self) -> VerifyPlan:
+    def plan(self) -> Plan:
         return (self._tests or self._scores).plan()
 
-    def full_plan(self) -> VerifyPlan:
+    def full_plan(self) -> Plan:
         claim = self._claim
         try:
             unlimited = replace(claim, max_shots=None)

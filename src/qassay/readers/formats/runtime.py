@@ -17,7 +17,7 @@ from qassay.readers import limits
 from qassay.readers.table import cells
 from qassay.readers.table.builder import TableBuilder
 
-REGISTER = "qassay"
+REGISTER = "qassay"  # in which our own circuits measure the target
 _BATCH_BITS = 2**24
 _DAMAGED = "The saved result is damaged. Save the sampler job's result again with RuntimeEncoder."
 

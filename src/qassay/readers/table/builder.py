@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from qassay.errors import InputError
+from qassay.experiment import Counts, Setting
 from qassay.experiment.contradictions import Contradiction
-from qassay.experiment.counts import Counts
-from qassay.experiment.settings import Setting
 from qassay.readers import limits
 from qassay.readers.table import cells, labels, unused
 from qassay.readers.table.outcomes import Outcomes, gaps_of

@@ -11,7 +11,7 @@ from qassay.errors import InputError
 from qassay.sdks.cirq.circuits import is_readout
 
 
-class Body:
+class CirqBody:
     """`flags` is `postselect`, checked, and under the keys that `circuit` now has."""
 
     def __init__(self, circuit: Any, measured: Collection[Any], postselect: Mapping[str, Any]) -> None:

@@ -14,15 +14,14 @@ from qassay.algebra.matrices import Operation
 from qassay.circuits import qasm, unitaries
 from qassay.devices.jobs import Answer, Job, JobDevice, digest
 from qassay.errors import InputError
-from qassay.experiment import axes
-from qassay.experiment.settings import Setting
+from qassay.experiment import Setting, axes
 from qassay.targets import CliffordGate, Gate, StabilizerState, State, Target, inputs
 from qassay.targets.parsers.circuits import state_from_circuit
 
 try:
     import cirq
 
-    from qassay.sdks.cirq.body import Body
+    from qassay.sdks.cirq.body import CirqBody
 except ImportError as error:
     raise InputError('Cirq devices need Cirq. Install it with: pip install "qassay[cirq]"') from error
 
@@ -36,8 +35,16 @@ _FROM_STIM = {"RX": cirq.H, "S_DAG": cirq.S**-1} | {
 class CirqDevice(JobDevice):
     """Runs `circuit`, or the target's own, on a `cirq.Sampler` that accepts its gates as they are.
 
-    `measured` are the qubits that hold the target, in order: by default all of the circuit's, sorted.
-    `postselect` maps a measurement key to the bits that a shot must have there to be kept.
+    Args:
+        sampler: Any `cirq.Sampler`.
+        circuit: A `cirq.Circuit`.
+        measured: The qubits that hold the target, in order. By default all of the circuit's, sorted.
+        postselect: For a measurement key, the bits that a shot must have there to be kept.
+
+    Example:
+        >>> import cirq
+        >>> qassay.verify("bell", qassay.CirqDevice(cirq.Simulator()), fidelity=0.9).verdict
+        'accept'
     """
 
     def __init__(
@@ -58,7 +65,7 @@ class CirqDevice(JobDevice):
                 "measured must list Cirq's own qubits, such as cirq.LineQubit(0), and not numbers."
             )
         self.qubits, self._kept, self._tried = len(self._measured), 1, 1
-        body = Body(cirq.Circuit() if circuit is None else circuit, self._measured, flags)
+        body = CirqBody(cirq.Circuit() if circuit is None else circuit, self._measured, flags)
         self._circuit = None if circuit is None else body.circuit
         self._flags = body.flags
         self._is_clifford = isinstance(sampler, cirq.CliffordSimulator | cirq.StabilizerSampler)
@@ -188,24 +195,16 @@ class CirqDevice(JobDevice):
         """Each part starts a new moment, so that none slides into the circuit under test."""
         measurement = cirq.Circuit(cirq.measure(*self._measured, key=_KEY))
         if (bits := axes.calibration_bits(setting.prepare)) is not None:
-            return (
-                cirq.Circuit(
-                    cirq.X(qubit) for qubit, bit in zip(self._measured, bits, strict=True) if bit == "1"
-                )
-                + measurement
-            )
+            flips = (cirq.X(qubit) for qubit, bit in zip(self._measured, bits, strict=True) if bit == "1")
+            return cirq.Circuit(flips) + measurement
         start = cirq.Circuit()
         if inputs.is_circuit(setting.prepare):
             start.append(self._gates(state_from_circuit(qasm.parse(setting.prepare))))
         elif setting.prepare:
             codes, negative = axes.read_inputs([setting.prepare])
             start.append(self._turns(axes.DIRECTIONS[codes[0]] * np.where(negative[0], -1, 1)[:, None], +1))
-        return (
-            start
-            + self._circuit
-            + cirq.Circuit(self._turns(axes.directions([setting.basis])[0], -1))
-            + measurement
-        )
+        turns = cirq.Circuit(self._turns(axes.directions([setting.basis])[0], -1))
+        return start + self._circuit + turns + measurement
 
     def _turns(self, directions: np.ndarray, sign: int) -> list[Any]:
         """Rotations from Z to each direction, or with a negative sign back."""

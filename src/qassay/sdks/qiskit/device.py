@@ -13,9 +13,7 @@ from qiskit.providers import BackendV2
 from qassay.devices.answers import CountsByRound
 from qassay.devices.jobs import Answer, Job, JobDevice
 from qassay.errors import InputError
-from qassay.experiment import axes
-from qassay.experiment.counts import Counts
-from qassay.experiment.settings import Setting
+from qassay.experiment import Counts, Setting, axes
 from qassay.sdks.qiskit import arguments, identity
 from qassay.sdks.qiskit.circuits import parts
 from qassay.sdks.qiskit.circuits.body import body_of
@@ -43,6 +41,11 @@ class QiskitDevice(JobDevice):
         postselect: The value that a register, a bit such as "flags[1]", or a bit's index must have.
         backend: What to compile for, where the sampler does not say.
         seed: Fixes a simulator's outcomes, together with the task's seed.
+
+    Example:
+        >>> from qiskit.primitives import StatevectorSampler
+        >>> qassay.verify("bell", qassay.QiskitDevice(StatevectorSampler()), fidelity=0.9).verdict
+        'accept'
     """
 
     def __init__(

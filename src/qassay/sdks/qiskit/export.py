@@ -10,8 +10,8 @@ from qiskit.circuit import CircuitInstruction, Clbit
 from qiskit.exceptions import QiskitError
 
 from qassay.errors import InputError
-from qassay.experiment import axes
-from qassay.experiment.settings import Setting
+from qassay.experiment import Setting, axes
+from qassay.readers.formats.runtime import REGISTER
 from qassay.sdks.qiskit import arguments
 from qassay.sdks.qiskit.circuits import parts
 from qassay.sdks.qiskit.circuits.body import active, body_of
@@ -71,7 +71,7 @@ class _Programs:
         if isinstance(target, Gate):
             body.check_takes_inputs()
         self._empty = blank(circuit, circuit.num_qubits)
-        self._empty.add_register(outcome := ClassicalRegister(self._qubits, arguments.REGISTER))
+        self._empty.add_register(outcome := ClassicalRegister(self._qubits, REGISTER))
         self._wires = [f"{self._empty.qregs[0].name}[{qubit}]" for qubit in range(circuit.num_qubits)]
         fence = sorted(active(body.circuit) | {*body.start, *body.end})
         self._barrier = f"barrier {','.join(self._wires[qubit] for qubit in fence)};\n"
@@ -148,7 +148,7 @@ def _version_2(circuit: QuantumCircuit) -> Iterator[str]:
     testable = {}
     for number, register in enumerate(circuit.cregs):
         is_valid = re.fullmatch(r"[a-z]\w*", register.name, re.ASCII) and register.name not in _RESERVED
-        name = register.name if is_valid else f"{arguments.REGISTER}_register{number}"
+        name = register.name if is_valid else f"{REGISTER}_register{number}"
         yield f"creg {name}[{len(register)}]"
         wires |= {bit: f"{name}[{index}]" for index, bit in enumerate(register)}
         testable[tuple(register)] = name

@@ -3,14 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-from qassay.errors import InputError
 from qassay.simulator.engines.base import Engine
 from qassay.simulator.engines.dense import DenseEngine
 from qassay.simulator.engines.gates import CliffordGateEngine, DenseGateEngine
 from qassay.simulator.engines.mixed import MixedEngine
 from qassay.simulator.engines.mps import MpsEngine
 from qassay.simulator.engines.stabilizer import StabilizerEngine
-from qassay.targets import Target
 
 # By the target's `kind`. A new kind of target needs a line here and nothing in the simulator.
 ENGINES: dict[str, Callable[[Any], Engine]] = {
@@ -23,12 +21,3 @@ ENGINES: dict[str, Callable[[Any], Engine]] = {
     "mixed": lambda target: MixedEngine(target.cores),
     "stabilizer": lambda target: StabilizerEngine(target.tableau, target.vector),
 }
-
-
-def engine_for(target: Target) -> Engine:
-    if target.kind not in ENGINES:
-        raise InputError(
-            f"The simulator has no engine for a {target.kind} target. Give it one of these kinds, or "
-            f"use another device: {', '.join(ENGINES)}."
-        )
-    return ENGINES[target.kind](target)

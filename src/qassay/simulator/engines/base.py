@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from qassay.experiment.counts import Counts
+from qassay.experiment import Counts
 from qassay.support.rounding import to_significant
 
 # Up to this width a setting costs no more than its 2ⁿ outcomes, whatever its shots. Past it, the
@@ -18,7 +18,7 @@ IMPOSSIBLE = 1e-14  # a smaller probability is rounding error
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class Measurements:
     """Some settings, with the noise already folded into their axes."""
 
     axes: np.ndarray  # (k, 3) unit Bloch vectors of outcome 0
@@ -33,15 +33,15 @@ class Engine(ABC):
     takes_inputs: ClassVar[bool] = False  # whether `prepare` means anything to it
 
     @abstractmethod
-    def sample(self, batch: Batch, rng: np.random.Generator) -> Iterator[Counts]:
-        """The batch's counts in any order, in parts small enough to show progress."""
+    def sample(self, asked: Measurements, rng: np.random.Generator) -> Iterator[Counts]:
+        """Their counts in any order, in parts small enough to show progress."""
 
     @abstractmethod
     def fidelity(self, transfer: np.ndarray) -> float | None:
         """The fidelity after a channel on every qubit, or None where that would take too long."""
 
 
-def to_bits(words: np.ndarray, qubits: int) -> np.ndarray:
+def unpacked_outcomes(words: np.ndarray, qubits: int) -> np.ndarray:
     """Outcomes (rows, qubits) from (rows, words) of uint64, where bit k is qubit k."""
     size = -(-qubits // 8)
     packed = words.astype("<u8", copy=False).view(np.uint8)[:, :size]

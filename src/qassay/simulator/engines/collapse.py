@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qassay.experiment import Counts
 from qassay.experiment.axes import rotations
-from qassay.experiment.counts import Counts
-from qassay.simulator.engines.base import IMPOSSIBLE, Batch, successes, to_bits
+from qassay.simulator.engines.base import IMPOSSIBLE, Measurements, successes, unpacked_outcomes
 
 # Given a qubit and (m, d) states of it and all later qubits, the (m, 2, d') components in which that
 # qubit is 0 and 1. Both are written in orthonormal bases. For a mixed state, the (m, 4, d') components of
@@ -34,13 +34,13 @@ class _Rows:
 
 
 def collapse(
-    root: np.ndarray, split: Split, batch: Batch, rng: np.random.Generator, is_mixed: bool = False
+    root: np.ndarray, split: Split, asked: Measurements, rng: np.random.Generator, is_mixed: bool = False
 ) -> Iterator[Counts]:
     """Sample the state `root`, which `split` takes apart qubit by qubit."""
-    settings, qubits = batch.codes.shape
-    columns = np.ascontiguousarray(batch.codes.T)
-    bras = _effects(batch.axes) if is_mixed else rotations(batch.axes).reshape(-1, 2)
-    x, y, z = np.ascontiguousarray(batch.axes.T)
+    settings, qubits = asked.codes.shape
+    columns = np.ascontiguousarray(asked.codes.T)
+    bras = _effects(asked.axes) if is_mixed else rotations(asked.axes).reshape(-1, 2)
+    x, y, z = np.ascontiguousarray(asked.axes.T)
 
     def walk(start: int, states: np.ndarray, rows: _Rows) -> Iterator[Counts]:
         for qubit in range(start, qubits):
@@ -67,10 +67,10 @@ def collapse(
                     yield from walk(qubit + 1, _project(halves, parent[low:high], weights[low:high]), some)
                 return
             states = _project(halves, parent, weights)
-        yield Counts(rows.setting, to_bits(rows.words, qubits), rows.count)
+        yield Counts(rows.setting, unpacked_outcomes(rows.words, qubits), rows.count)
 
     words = np.zeros((settings, -(-qubits // 64)), np.uint64)
-    return walk(0, root[None], _Rows(np.arange(settings), batch.shots, words, np.zeros(settings, np.intp)))
+    return walk(0, root[None], _Rows(np.arange(settings), asked.shots, words, np.zeros(settings, np.intp)))
 
 
 def _first_qubit(halves: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:

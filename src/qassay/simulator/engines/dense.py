@@ -6,8 +6,8 @@ import numpy as np
 
 from qassay.algebra import paulis
 from qassay.algebra.sites import on_each_site
-from qassay.experiment.counts import Counts
-from qassay.simulator.engines.base import Batch, Engine
+from qassay.experiment import Counts
+from qassay.simulator.engines.base import Engine, Measurements
 from qassay.simulator.engines.collapse import collapse
 
 MAX_FIDELITY_QUBITS = 11
@@ -20,8 +20,8 @@ class DenseEngine(Engine):
         self._vector = np.ascontiguousarray(vector, dtype=complex)
         self._qubits = len(vector).bit_length() - 1
 
-    def sample(self, batch: Batch, rng: np.random.Generator) -> Iterator[Counts]:
-        return collapse(self._vector, lambda _, states: states.reshape(len(states), 2, -1), batch, rng)
+    def sample(self, asked: Measurements, rng: np.random.Generator) -> Iterator[Counts]:
+        return collapse(self._vector, lambda _, states: states.reshape(len(states), 2, -1), asked, rng)
 
     def fidelity(self, transfer: np.ndarray) -> float | None:
         if self._qubits > MAX_FIDELITY_QUBITS:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qassay.experiment.counts import Counts
+from qassay.experiment import Counts
 from qassay.simulator.engines.base import settled, successes
 
 

@@ -6,12 +6,11 @@ import numpy as np
 
 from qassay import limits
 from qassay.algebra import paulis
+from qassay.algebra.paulis import from_bits
 from qassay.algebra.stabilizer import parities
-from qassay.algebra.stabilizer.pauli_group import from_bits
 from qassay.errors import InputError, LimitError
-from qassay.experiment import axes
-from qassay.experiment.counts import Counts
-from qassay.simulator.engines.base import IMPOSSIBLE, Batch, Engine
+from qassay.experiment import Counts, axes
+from qassay.simulator.engines.base import IMPOSSIBLE, Engine, Measurements
 from qassay.simulator.engines.parities import along_paulis
 from qassay.support.rounding import shares
 from qassay.targets import CliffordGate, Gate, StabilizerState, inputs
@@ -30,16 +29,16 @@ class DenseGateEngine(Engine):
         """The process fidelity, which for noise after the gate is that of the noise alone."""
         return float((transfer.trace() / 4) ** self._qubits)
 
-    def sample(self, batch: Batch, rng: np.random.Generator) -> Iterator[Counts]:
-        matrix, rotations = self._gate.matrix(), axes.rotations(batch.axes)
+    def sample(self, asked: Measurements, rng: np.random.Generator) -> Iterator[Counts]:
+        matrix, rotations = self._gate.matrix(), axes.rotations(asked.axes)
         step = max(1, _CHUNK_AMPLITUDES >> self._qubits)
-        for start in range(0, len(batch.shots), step):
+        for start in range(0, len(asked.shots), step):
             rows = slice(start, start + step)
             place: dict[str, int] = {}
-            which = [place.setdefault(prepare, len(place)) for prepare in batch.prepare[rows]]
+            which = [place.setdefault(prepare, len(place)) for prepare in asked.prepare[rows]]
             states = (inputs.vectors(list(place), self._qubits) @ matrix.T)[which]
-            chances = axes.probabilities(states, rotations[batch.codes[rows]])
-            drawn = rng.multinomial(batch.shots[rows], shares(chances * (chances >= IMPOSSIBLE)))
+            chances = axes.probabilities(states, rotations[asked.codes[rows]])
+            drawn = rng.multinomial(asked.shots[rows], shares(chances * (chances >= IMPOSSIBLE)))
             setting, outcome = np.nonzero(drawn)
             yield Counts(start + setting, paulis.to_digits(outcome, 2, self._qubits), drawn[setting, outcome])
 
@@ -52,21 +51,21 @@ class CliffordGateEngine(DenseGateEngine):
         single = np.eye(gate.qubits, dtype=np.uint8)
         self._images = [parities.to_paulis(*gate.conjugate(single * np.uint8(code))) for code in (1, 2, 3)]
 
-    def sample(self, batch: Batch, rng: np.random.Generator) -> Iterator[Counts]:
-        is_pauli = along_paulis(batch.axes)
+    def sample(self, asked: Measurements, rng: np.random.Generator) -> Iterator[Counts]:
+        is_pauli = along_paulis(asked.axes)
         if self._qubits <= (_MATRIX_IS_FASTER_QUBITS if is_pauli else limits.MAX_GATE_QUBITS):
-            return super().sample(batch, rng)
+            return super().sample(asked, rng)
         if not is_pauli:
             raise LimitError(
                 f"A Clifford gate on more than {limits.MAX_GATE_QUBITS} qubits can be simulated only "
                 "along X, Y and Z. Use those axes, and leave `rotate` out of the noise."
             )
-        return (self._sample_setting(batch, index, rng) for index in range(len(batch.shots)))
+        return (self._sample_setting(asked, index, rng) for index in range(len(asked.shots)))
 
-    def _sample_setting(self, batch: Batch, index: int, rng: np.random.Generator) -> Counts:
+    def _sample_setting(self, asked: Measurements, index: int, rng: np.random.Generator) -> Counts:
         """Outcomes are uniform among those that satisfy the stabilizers which the basis measures."""
-        directions, shots = batch.axes[batch.codes[index]], int(batch.shots[index])
-        generators, constraints = self._output(batch.prepare[index]), parities.Span()
+        directions, shots = asked.axes[asked.codes[index]], int(asked.shots[index])
+        generators, constraints = self._output(asked.prepare[index]), parities.Span()
         for product in parities.measured_products(generators, np.abs(directions).argmax(axis=1) + 1):
             constraints.add(*parities.parity(generators, product))
         # One integer holds a qubit's outcomes in all the shots. Each constraint sets its last qubit.

@@ -10,9 +10,9 @@ import numpy as np
 
 from qassay.algebra import paulis
 from qassay.algebra.stabilizer.graph import Graph
-from qassay.algebra.stabilizer.parities import to_integers
-from qassay.experiment.counts import Counts
-from qassay.simulator.engines.base import Batch, to_bits
+from qassay.algebra.stabilizer.parities import parity, to_integers
+from qassay.experiment import Counts
+from qassay.simulator.engines.base import Measurements, unpacked_outcomes
 
 _Y, _Z = 1, 2  # as Bloch coordinates
 
@@ -26,7 +26,7 @@ class ParitySampler:
     """Samples a graph state with local gates, in batches for which `along_paulis` holds."""
 
     def __init__(self, graph: Graph) -> None:
-        self._neighbours = graph.neighbours
+        self._generators = [(1 << qubit, others, 0) for qubit, others in enumerate(graph.neighbours)]
         self._qubits = qubits = len(graph.neighbours)
         # frames[k] takes an axis on qubit k to the axis that it is on the bare graph state.
         xyz = paulis.MATRICES[1:]
@@ -42,13 +42,13 @@ class ParitySampler:
             dtype=object,
         )
 
-    def sample(self, batch: Batch, rng: np.random.Generator) -> Iterator[Counts]:
+    def sample(self, asked: Measurements, rng: np.random.Generator) -> Iterator[Counts]:
         qubits = self._qubits
-        seen = self._frames @ batch.axes.T
+        seen = self._frames @ asked.axes.T
         letter_of, negative_of = np.abs(seen).argmax(axis=1).astype(np.uint8), seen.sum(axis=1) < 0
         step = max(1, 2**24 // qubits**2)
-        for start in range(0, len(batch.shots), step):
-            codes, shots = batch.codes[start : start + step], batch.shots[start : start + step]
+        for start in range(0, len(asked.shots), step):
+            codes, shots = asked.codes[start : start + step], asked.shots[start : start + step]
             setting = np.repeat(np.arange(len(shots)), shots)
             outcomes = self._draw(letter_of[np.arange(qubits), codes], setting, rng)
             outcomes ^= negative_of[np.arange(qubits), codes][setting]
@@ -63,7 +63,7 @@ class ParitySampler:
             self._parities(row[keep].tolist(), mask)
             for row, keep, mask in zip(rows, used, to_integers(used), strict=True)
         ]
-        flat = [parity for parities in found for parity in parities]
+        flat = [each for parities in found for each in parities]
         fixed = np.array([qubit for qubit, _, _ in flat], np.uint64)
         odd = np.array([sign for _, _, sign in flat], np.uint64)
         text = b"".join([support.to_bytes(8 * words, "little") for _, support, _ in flat])
@@ -79,7 +79,7 @@ class ParitySampler:
             read = np.bitwise_xor.reduce(bits[shots] & supports[which], axis=1)
             wrong = (np.bitwise_count(read) ^ odd[which]) & 1
             bits[shots, fixed[which] // 64] ^= wrong << fixed[which] % 64
-        return to_bits(bits, self._qubits)
+        return unpacked_outcomes(bits, self._qubits)
 
     def _parities(self, rows: list[int], used: int) -> list[tuple[int, int, int]]:
         """For each readable stabilizer: a qubit in no other one, its support, and its outcomes' parity."""
@@ -95,17 +95,5 @@ class ParitySampler:
             if top > qubits:
                 pivots[top] = row
             else:
-                found.append((top - 1, *self._product(row)))
+                found.append((top - 1, *parity(self._generators, row)))
         return found
-
-    def _product(self, generators: int) -> tuple[int, int]:
-        """The support and sign bit of a product of the graph's generators."""
-        z = edge_ends = 0
-        rest = generators
-        while rest:
-            qubit = rest.bit_length() - 1
-            rest ^= 1 << qubit
-            z ^= self._neighbours[qubit]
-            edge_ends += (self._neighbours[qubit] & generators).bit_count()
-        # Putting every X before every Z costs −1 an edge, and each XZ is −iY.
-        return generators | z, (edge_ends + (generators & z).bit_count()) // 2 % 2

@@ -1,4 +1,4 @@
-"""Stabilizer states: the cheapest exact sampler for each batch."""
+"""Stabilizer states: the cheapest exact sampler for each group of settings."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -9,9 +9,9 @@ import stim
 from qassay.algebra.stabilizer.graph import Graph
 from qassay.algebra.stabilizer.parities import to_integers
 from qassay.errors import LimitError
-from qassay.experiment.counts import Counts
+from qassay.experiment import Counts
 from qassay.limits import MAX_DENSE_QUBITS, MAX_MPS_BOND
-from qassay.simulator.engines.base import WHOLE_SETTING_QUBITS, Batch, Engine
+from qassay.simulator.engines.base import WHOLE_SETTING_QUBITS, Engine, Measurements
 from qassay.simulator.engines.dense import DenseEngine
 from qassay.simulator.engines.mps import MpsEngine
 from qassay.simulator.engines.parities import ParitySampler, along_paulis
@@ -42,20 +42,20 @@ class StabilizerEngine(Engine):
     def _dense(self) -> DenseEngine:
         return DenseEngine(self._vector())
 
-    def sample(self, batch: Batch, rng: np.random.Generator) -> Iterator[Counts]:
+    def sample(self, asked: Measurements, rng: np.random.Generator) -> Iterator[Counts]:
         if self._qubits <= _VECTOR_IS_FASTER_QUBITS:
-            return self._dense.sample(batch, rng)
+            return self._dense.sample(asked, rng)
         # Parities are drawn shot by shot, so they lose once there are more shots than outcomes.
-        crowded = self._qubits <= WHOLE_SETTING_QUBITS and batch.shots.max() > 2**self._qubits
-        if along_paulis(batch.axes) and not crowded:
-            return self._parities.sample(batch, rng)
+        crowded = self._qubits <= WHOLE_SETTING_QUBITS and asked.shots.max() > 2**self._qubits
+        if along_paulis(asked.axes) and not crowded:
+            return self._parities.sample(asked, rng)
         if self._chain is not None:
-            return self._chain.sample(batch, rng)
+            return self._chain.sample(asked, rng)
         if self._qubits <= MAX_DENSE_QUBITS:
-            return self._dense.sample(batch, rng)
+            return self._dense.sample(asked, rng)
         raise LimitError(
             f"This {self._qubits}-qubit stabilizer state is too wide for a vector ({MAX_DENSE_QUBITS} "
-            f"qubits) and too entangled for a chain (bond {MAX_MPS_BOND}), so it can be simulated "
+            f"qubits) and too entangled for an MPS (bond {MAX_MPS_BOND}), so it can be simulated "
             "only along X, Y and Z. Use those axes, and leave `rotate` out of the noise."
         )
 

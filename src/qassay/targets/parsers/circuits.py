@@ -38,7 +38,7 @@ def _from_wide_circuit(operations: list[matrices.Operation], qubits: int) -> Sta
         return structured(*found)
     if (light_cones := cones.light_cones(operations, qubits)) is None:
         raise LimitError(
-            f"The circuit is not Clifford, has {qubits:,} qubits, needs a chain of bond over "
+            f"The circuit is not Clifford, has {qubits:,} qubits, needs an MPS of bond over "
             f"{limits.MAX_MPS_BOND}, and has light cones of over {cones.MAX_CONE_QUBITS} qubits. Order "
             "its qubits along the line of its gates, make it shallower, or keep to "
             f"{limits.MAX_DENSE_QUBITS} qubits."

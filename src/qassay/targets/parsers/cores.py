@@ -25,7 +25,7 @@ def read_cores(path: Path) -> list[np.ndarray]:
     with files.reading(path), zipfile.ZipFile(path) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > 32 * limits.MAX_MPS_ENTRIES:
             raise LimitError(
-                f"{path} holds more than {limits.MAX_MPS_ENTRIES:,} numbers. Compress the chain first."
+                f"{path} holds more than {limits.MAX_MPS_ENTRIES:,} numbers. Compress the MPS first."
             )
     stored = files.read_arrays(path)
     numbered = {int(found[0]): stored[name] for name in stored if (found := re.search(r"[0-9]{1,9}$", name))}
@@ -62,28 +62,28 @@ def from_cores(source: Sequence[Any]) -> State:
             )
         if (left := core.shape[2]) > limits.MAX_MPS_BOND:
             raise LimitError(
-                f"The chain has a bond of {left}, and the limit is {limits.MAX_MPS_BOND}. Compress it first."
+                f"The MPS has a bond of {left}, and the limit is {limits.MAX_MPS_BOND}. Compress it first."
             )
     cores = [finite_copy(core) for core in cores]
-    if not abs(log_norm := mps.log_overlap(cores, cores) / 2) <= NORM_TOLERANCE:
+    if not abs(log_norm := mps.log_overlap(cores, cores)[1] / 2) <= NORM_TOLERANCE:
         raise InputError(
-            f"The chain is not normalised: its norm is {math.exp(min(log_norm, 700)):.6g}. Divide a core "
+            f"The MPS is not normalised: its norm is {math.exp(min(log_norm, 700)):.6g}. Divide a core "
             "by that."
         )
     return structured(cores, 0.0)
 
 
 def structured(cores: Sequence[np.ndarray], slack: float) -> State:
-    """The most structured way of holding a chain that is within `slack` of the user's state."""
-    chain = MpsState(cores)
-    if chain.qubits <= _VECTOR_QUBITS:
-        return recognise(chain.vector(), slack)
-    target: State = chain
-    for weight in {weight for ones in range(1, min(chain.bond, 9)) for weight in (ones, chain.qubits - ones)}:
-        dicke = DickeState(chain.qubits, weight)
+    """The most structured way of holding an MPS that is within `slack` of the user's state."""
+    state = MpsState(cores)
+    if state.qubits <= _VECTOR_QUBITS:
+        return recognise(state.vector(), slack)
+    target: State = state
+    for weight in {weight for ones in range(1, min(state.bond, 9)) for weight in (ones, state.qubits - ones)}:
+        dicke = DickeState(state.qubits, weight)
         # The infidelity is only known to rounding error, which is added before its root is taken.
-        infidelity = -math.expm1(2 * mps.log_overlap(dicke.cores(), chain.cores()))
-        if (distance := math.sqrt(max(infidelity, 0) + 1e-14 * chain.qubits)) <= limits.ROUNDING:
+        infidelity = -math.expm1(2 * mps.log_overlap(dicke.cores(), state.cores())[1])
+        if (distance := math.sqrt(max(infidelity, 0) + 1e-14 * state.qubits)) <= limits.ROUNDING:
             target, slack = dicke, slack + distance
             break
     target.slack = slack

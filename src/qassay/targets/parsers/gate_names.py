@@ -21,7 +21,7 @@ def named_gate(text: str) -> QuantumCircuit:
     if not isinstance(standard, QiskitGate) or not standard.num_qubits:
         raise InputError(
             f"{text[:80]!r} is not a gate. Give a name such as h, cx, cz, ccx, swap, rx:0.5 or qft:3, or a "
-            f"file that ends in {', '.join((*circuit_files.FORMATS, '.npy'))}."
+            f"file that ends in {', '.join((*circuit_files.PARSERS, '.npy'))}."
         )
     try:
         angles = [float(angle) for angle in listed.split(",")] if listed else []

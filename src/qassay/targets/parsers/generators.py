@@ -7,6 +7,7 @@ import numpy as np
 import stim
 
 from qassay import limits
+from qassay.algebra.stabilizer.parities import Span
 from qassay.errors import InputError
 from qassay.targets.states.stabilizer import StabilizerState
 
@@ -60,7 +61,7 @@ def _name(strings: Sequence[stim.PauliString], index: int) -> str:
 
 def _fault(strings: Sequence[stim.PauliString]) -> str:
     """Why some Paulis of equal width do not fix exactly one state."""
-    span: list[int] = []
+    span = Span()
     for index, string in enumerate(strings):
         for earlier in range(index):
             if not string.commutes(strings[earlier]):
@@ -68,15 +69,11 @@ def _fault(strings: Sequence[stim.PauliString]) -> str:
                     f"Generators {_name(strings, earlier)} and {_name(strings, index)} anticommute, "
                     "so no state is fixed by both. Correct one of them."
                 )
-        rest = int.from_bytes(np.concatenate(string.to_numpy(bit_packed=True)).tobytes())
-        for reduced in span:
-            rest = min(rest, rest ^ reduced)
-        if not rest:
+        if span.add(int.from_bytes(np.concatenate(string.to_numpy(bit_packed=True)).tobytes())) is not None:
             return (
                 f"Generator {_name(strings, index)} is dependent: up to sign it is the identity or a "
                 f"product of earlier ones. Give exactly {len(string)} independent generators."
             )
-        span.append(rest)
     qubits = len(strings[0])
     example = stim.Tableau.from_stabilizers(strings, allow_underconstrained=True).z_output(len(strings))
     return (

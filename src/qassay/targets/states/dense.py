@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from qassay.algebra import paulis
-from qassay.algebra.stabilizer.pauli_group import from_bits
+from qassay.algebra.paulis import from_bits
 from qassay.errors import LimitError
 from qassay.experiment.axes import bloch_vector
 from qassay.support.progress import progress

@@ -77,7 +77,7 @@ class DickeState(State):
         ]
         if sum(2 * len(ones) ** 2 for ones in to_come) > limits.MAX_MPS_ENTRIES:
             raise LimitError(
-                f"The Dicke state with {weight} ones on {qubits} qubits is too large for a chain. "
+                f"The Dicke state with {weight} ones on {qubits} qubits is too large for an MPS. "
                 "Use fewer qubits, or a weight nearer to 0 or to the number of qubits."
             )
         cores = []

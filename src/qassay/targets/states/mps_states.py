@@ -1,4 +1,4 @@
-"""Wide states that are not Clifford: matrix product states, and shallow circuits with no small chain."""
+"""Wide states that are not Clifford: matrix product states, and shallow circuits with no small MPS."""
 
 from collections.abc import Sequence
 from typing import Self
@@ -46,13 +46,11 @@ class MpsState(State):
         return np.array([bloch_vector(core.ravel()) for core in self._cores]) if self.bond == 1 else None
 
     def to_arrays(self) -> Arrays:
-        return {"qubits": np.array(self.qubits)} | {
-            f"core{site}": core for site, core in enumerate(self._given)
-        }
+        return mps.to_arrays(self._given)
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
-        return cls([arrays[f"core{site}"] for site in range(int(arrays["qubits"]))])
+        return cls(mps.from_arrays(arrays))
 
 
 class ShallowState(State):
@@ -71,7 +69,7 @@ class ShallowState(State):
 
     def _too_entangled(self) -> LimitError:
         return LimitError(
-            f"{self.label} needs a chain of bond over {limits.MAX_MPS_BOND}. Only the method light-cone "
+            f"{self.label} needs an MPS of bond over {limits.MAX_MPS_BOND}. Only the method light-cone "
             "can judge it, on a device other than the embedded simulator."
         )
 

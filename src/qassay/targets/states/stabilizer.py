@@ -8,8 +8,10 @@ import stim
 
 from qassay import limits
 from qassay.algebra import paulis
+from qassay.algebra.paulis import from_bits, to_bits
 from qassay.algebra.stabilizer.graph import Graph
-from qassay.algebra.stabilizer.pauli_group import PauliGroup, from_bits, to_bits
+from qassay.algebra.stabilizer.parities import Span
+from qassay.algebra.stabilizer.pauli_group import PauliGroup
 from qassay.algebra.tensors import mps
 from qassay.errors import LimitError
 from qassay.support.records import Arrays
@@ -82,14 +84,10 @@ class StabilizerState(State):
         limits.check_dense(self.qubits)
         support = paulis.to_indices(self._first_outcome()[None], 2).astype(np.int32)
         powers = np.zeros(1, np.uint8)
-        span: list[int] = []
+        span = Span()
         for codes, sign in zip(*self.generators(), strict=True):
             x, z = (int(paulis.to_indices(part, 2)) for part in to_bits(codes))
-            rest = x
-            for earlier in span:
-                rest = min(rest, rest ^ earlier)
-            if rest:
-                span.append(rest)
+            if span.add(x) is None:
                 power = int(1 - sign) + (x & z).bit_count()
                 powers = np.concatenate([powers, (powers + power + 2 * np.bitwise_count(support & z)) & 3])
                 support = np.concatenate([support, support ^ x])
@@ -103,7 +101,7 @@ class StabilizerState(State):
             return mps.right_canonical(cores)
         if self.qubits > limits.MAX_DENSE_QUBITS:
             raise LimitError(
-                f"This stabilizer state needs a chain of bond over {limits.MAX_MPS_BOND}. "
+                f"This stabilizer state needs an MPS of bond over {limits.MAX_MPS_BOND}. "
                 "Order its qubits so that entangled ones are near each other."
             )
         return super().cores()

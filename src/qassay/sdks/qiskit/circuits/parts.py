@@ -21,11 +21,7 @@ class Input(NamedTuple):
 
 
 def directions(bases: list[str], qubits: int) -> np.ndarray:
-    for basis in bases:
-        if len(axes.tokens(basis)) != qubits:
-            raise InputError(
-                f"The basis {basis[:60]!r} does not fit. Give one axis for each of {qubits} qubits."
-            )
+    axes.check_widths(bases, qubits)
     return axes.directions(bases)
 
 

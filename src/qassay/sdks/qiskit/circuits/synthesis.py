@@ -14,9 +14,9 @@ from qassay.errors import InputError, LimitError
 from qassay.targets import CliffordGate, DickeState, Gate, StabilizerState, State, Target
 from qassay.targets.parsers.state_names import dicke_circuit
 
-MAX_VECTOR_QUBITS = 12
-MAX_UNITARY_QUBITS = 7
-MAX_BOND = 16
+_MAX_VECTOR_QUBITS = 12
+_MAX_UNITARY_QUBITS = 7
+_MAX_BOND = 16
 
 _FROM_STIM = {"RX": "h", "S_DAG": "sdg", "H": "h", "S": "s", "X": "x", "Y": "y", "Z": "z", "CZ": "cz"}
 _REMEDY = "Pass the circuit that makes it as `circuit`."
@@ -34,19 +34,19 @@ def circuit_for(target: Target | None) -> QuantumCircuit:
     if isinstance(target, CliffordGate):
         x2x, x2z, z2x, z2z, x_signs, z_signs = target.tableau.to_numpy()
         return Clifford(np.block([[x2x, x2z, x_signs[:, None]], [z2x, z2z, z_signs[:, None]]])).to_circuit()
-    if isinstance(target, Gate) and target.qubits <= MAX_UNITARY_QUBITS:
+    if isinstance(target, Gate) and target.qubits <= _MAX_UNITARY_QUBITS:
         circuit = QuantumCircuit(target.qubits)
         circuit.unitary(target.matrix(), circuit.qubits[::-1])
         return _plain(circuit)
     if isinstance(target, State):
-        if target.qubits <= MAX_VECTOR_QUBITS:
+        if target.qubits <= _MAX_VECTOR_QUBITS:
             return _from_vector(target)
-        if max(map(len, cores := target.cores())) <= MAX_BOND:
-            return _from_chain(cores)
+        if max(map(len, cores := target.cores())) <= _MAX_BOND:
+            return _from_mps(cores)
     raise LimitError(
         f"{target.label} came with no circuit, and one is synthesised only for a unitary of up to "
-        f"{MAX_UNITARY_QUBITS} qubits, a vector of up to {MAX_VECTOR_QUBITS}, or a chain of bond up to "
-        f"{MAX_BOND}. {_REMEDY}"
+        f"{_MAX_UNITARY_QUBITS} qubits, a vector of up to {_MAX_VECTOR_QUBITS}, or an MPS of bond up to "
+        f"{_MAX_BOND}. {_REMEDY}"
     )
 
 
@@ -72,7 +72,7 @@ def _from_vector(target: State) -> QuantumCircuit:
     return circuit
 
 
-def _from_chain(cores: Sequence[np.ndarray]) -> QuantumCircuit:
+def _from_mps(cores: Sequence[np.ndarray]) -> QuantumCircuit:
     """Each right-canonical core is an isometry, from its left bond to its qubit and its right bond.
 
     A bond is held on the qubits that come next, so no ancilla is needed.

@@ -8,9 +8,8 @@ import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import ParameterVector
 
-from qassay.experiment import axes
-from qassay.experiment.settings import Setting
-from qassay.sdks.qiskit.arguments import REGISTER
+from qassay.experiment import Setting, axes
+from qassay.readers.formats.runtime import REGISTER
 from qassay.sdks.qiskit.circuits import parts
 from qassay.sdks.qiskit.circuits.body import Body, active
 from qassay.sdks.qiskit.circuits.compiling import Compiler, blank

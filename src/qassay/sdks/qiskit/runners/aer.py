@@ -25,11 +25,8 @@ _CLIFFORD = {
 class AerRunner(Runner):
     def __init__(self, backend: Any, options: Mapping[str, Any], seed: Any = None) -> None:
         aer = need("qiskit_aer", "aer")
-        self.backend, self._simulator, self._is_fake = (
-            backend,
-            backend,
-            not isinstance(backend, aer.AerSimulator),
-        )
+        self.backend = self._simulator = backend
+        self._is_fake = not isinstance(backend, aer.AerSimulator)
         if self._is_fake:
             self._simulator = aer.AerSimulator()
             usual = self._simulator.options

@@ -1,14 +1,15 @@
 """The options of `reconstruct`."""
 
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 from qassay.errors import InputError, LimitError
 from qassay.experiment.options import Options
+from qassay.limits import MAX_FIT_BOND, MAX_FIT_QUBITS, MAX_WINDOW_QUBITS
 from qassay.support.arguments import one_of, whole
 
-METHODS = ("cross", "windows")
+ReconstructMethod = Literal["cross", "windows"]
 DEFAULT_SHOTS = 1_000_000
-MAX_QUBITS, MAX_BOND, MAX_WINDOW = 500, 32, 10
 
 
 @dataclass(kw_only=True)
@@ -21,13 +22,15 @@ class Request(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        one_of("The method of reconstruct", self.method, METHODS)
+        one_of("The method of reconstruct", self.method, get_args(ReconstructMethod))
         self.max_shots, self.qubits = self.max_shots or DEFAULT_SHOTS, whole("qubits", self.qubits)
-        if self.qubits > MAX_QUBITS:
-            raise LimitError(f"reconstruct takes up to {MAX_QUBITS} qubits. Reconstruct a part of the chain.")
+        if self.qubits > MAX_FIT_QUBITS:
+            raise LimitError(
+                f"reconstruct takes up to {MAX_FIT_QUBITS} qubits. Reconstruct a part of the chain."
+            )
         if self.max_bond is not None:
-            self.max_bond = whole("max_bond", self.max_bond, 1, MAX_BOND)
+            self.max_bond = whole("max_bond", self.max_bond, 1, MAX_FIT_BOND)
         if self.window is not None:
-            self.window = whole("window", self.window, 2, MAX_WINDOW)
+            self.window = whole("window", self.window, 2, MAX_WINDOW_QUBITS)
             if self.method != "windows":
                 raise InputError("window belongs to the method windows. Choose that method, or leave it out.")

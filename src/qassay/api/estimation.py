@@ -1,0 +1,122 @@
+"""`qassay.estimate`."""
+
+from typing import Any, Literal, TypedDict, Unpack, cast, overload
+
+from qassay import loading
+from qassay.api.shared import carry_out, readout_option
+from qassay.experiment import Goal
+from qassay.experiment.options import GateMethod, StateMethod
+from qassay.protocols.tasks import Task
+from qassay.readers import BitOrder
+from qassay.results import GateEstimate, StateEstimate
+from qassay.runs.running import Folder
+from qassay.targets import Gate
+
+
+class _Keywords(TypedDict, total=False):
+    counts: Any
+    bit_order: BitOrder | None
+    run: Folder
+    noise: str | None
+    shot_seconds: float | None
+    setting_seconds: float | None
+    shrinking_noise: bool
+    truncate: float
+    readout: Any
+
+
+# The overloads tell an editor which result comes back.
+# fmt: off
+@overload
+def estimate(  # type: ignore[overload-overlap]
+    target: Gate, device: Any = ..., epsilon: float = ..., confidence: float = ...,
+    method: GateMethod = ..., max_settings: int | None = ..., max_shots: int | None = ...,
+    seed: int | None = ..., *, gate: bool = ..., **keywords: Unpack[_Keywords],
+) -> GateEstimate: ...
+@overload
+def estimate(
+    target: object, device: Any = ..., epsilon: float = ..., confidence: float = ...,
+    method: GateMethod = ..., max_settings: int | None = ..., max_shots: int | None = ...,
+    seed: int | None = ..., *, gate: Literal[True], **keywords: Unpack[_Keywords],
+) -> GateEstimate: ...
+@overload
+def estimate(
+    target: object, device: Any = ..., epsilon: float = ..., confidence: float = ...,
+    method: StateMethod = ..., max_settings: int | None = ..., max_shots: int | None = ...,
+    seed: int | None = ..., *, gate: Literal[False] = ..., **keywords: Unpack[_Keywords],
+) -> StateEstimate: ...
+@overload
+def estimate(
+    target: object, device: Any = ..., epsilon: float = ..., confidence: float = ...,
+    method: Any = ..., max_settings: int | None = ..., max_shots: int | None = ...,
+    seed: int | None = ..., *, gate: bool = ..., **keywords: Unpack[_Keywords],
+) -> StateEstimate | GateEstimate: ...
+# fmt: on
+def estimate(
+    target: Any,
+    device: Any = None,
+    epsilon: float = 0.01,
+    confidence: float = 0.95,
+    method: StateMethod | GateMethod = "auto",
+    max_settings: int | None = None,
+    max_shots: int | None = None,
+    seed: int | None = None,
+    *,
+    gate: bool = False,
+    counts: Any = None,
+    bit_order: BitOrder | None = None,
+    run: Folder = None,
+    noise: str | None = None,
+    shot_seconds: float | None = None,
+    setting_seconds: float | None = None,
+    shrinking_noise: bool = False,
+    truncate: float = 0.0,
+    readout: Any = False,
+) -> StateEstimate | GateEstimate:
+    """Estimate a fidelity, with an interval that is guaranteed for every state and any number of shots.
+
+    Args:
+        target: A state or gate, or anything that `qassay.state` takes.
+        device: A function from a list of `Setting` to their counts; a sampler or backend of Qiskit or Cirq;
+            "aer", "fake_NAME" or "ibm_NAME"; or "sim", the embedded simulator, which is the default.
+        epsilon: The half-width of the interval. For a gate it is that of the process fidelity.
+        confidence: The least probability that the interval holds the true fidelity.
+        method: "auto" for the cheapest, or "flammia-liu"; for a state also "light-cone"; for a gate also
+            "two-design" or "classical".
+        max_settings, max_shots: Limits on the whole run. If one ends it, `status` is "budget".
+        seed: Fixes the drawn settings, and the embedded simulator.
+        gate: Load the target as `qassay.gate` does.
+        counts: A file or table of counts already taken, in place of a device.
+        bit_order: Where qubit 0 stands in them: "first", "last" as in Qiskit, or "all-last" in bases too.
+        run: A folder that keeps the run, and resumes it when the call is repeated.
+        noise: The embedded simulator's noise, such as "depolarize=0.02,readout=0.01".
+        shot_seconds, setting_seconds: The time of a shot and of a change of setting, to be minimised.
+        shrinking_noise, truncate: Flammia and Liu's optional assumption and their β. Not for "auto".
+        readout: True to calibrate the readout and correct for it, or a file or table of your own calibration.
+
+    Returns:
+        A `StateEstimate` with `fidelity` and `interval`, or a `GateEstimate` with `process_fidelity` and
+        `process_interval`. Both have `shots`, `assumptions` and `warnings`.
+
+    Example:
+        >>> result = qassay.estimate("ghz:4", noise="depolarize=0.02", epsilon=0.02, seed=1)
+        >>> result.interval[0] < result.true_fidelity < result.interval[1]
+        True
+    """
+    meant = loading.target(target, gate)
+    goal = Goal(
+        readout=readout_option(readout, meant.qubits, bit_order),
+        epsilon=epsilon,
+        confidence=confidence,
+        method=method,
+        max_settings=max_settings,
+        max_shots=max_shots,
+        shot_seconds=shot_seconds,
+        setting_seconds=setting_seconds,
+        shrinking_noise=shrinking_noise,
+        truncate=truncate,
+    )
+    if counts is None and not isinstance(readout, bool | None):
+        bit_order = None  # the calibration has used it
+    task = Task("estimate" if counts is None else "counts", meant, goal)
+    return cast(StateEstimate | GateEstimate, carry_out(task, device, noise, seed, run, counts, bit_order))

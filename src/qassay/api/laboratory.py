@@ -1,0 +1,191 @@
+"""The functions that work on a run folder: `plan`, `analyze`, `export` and `report`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal, Never, cast, get_args
+
+from qassay import loading
+from qassay.api.shared import NO_COUNTS, readout_option, reconstruction_task, warn_unused
+from qassay.errors import InputError
+from qassay.experiment.claim import VerifyMethod
+from qassay.experiment.options import GateMethod, StateMethod
+from qassay.experiment.request import ReconstructMethod
+from qassay.experiment.settings import distinct
+from qassay.protocols.tasks import Task
+from qassay.readers import BitOrder
+from qassay.results import GateEstimate, Plan, Reconstruction, StateEstimate, Verdict
+from qassay.runs import running, settings_file
+from qassay.runs.running import Folder
+from qassay.runs.session import Session
+from qassay.support import files
+from qassay.support.arguments import one_of, whole
+
+TaskName = Literal["estimate", "verify", "reconstruct"]
+FigureFormat = Literal["pdf", "svg", "png"]
+_NOT_OPTIONS = ("task", "target", "gate", "run", "seed", "bit_order", "unknown")
+
+
+def plan(
+    task: TaskName,
+    target: Any = None,
+    *,
+    gate: bool = False,
+    run: Folder = None,
+    seed: int | None = None,
+    method: StateMethod | GateMethod | VerifyMethod | ReconstructMethod | None = None,
+    max_shots: int | None = None,
+    shot_seconds: float | None = None,
+    setting_seconds: float | None = None,
+    confidence: float | None = None,
+    epsilon: float | None = None,
+    max_settings: int | None = None,
+    shrinking_noise: bool | None = None,
+    truncate: float | None = None,
+    readout: Any = None,
+    bit_order: BitOrder | None = None,
+    fidelity: float | None = None,
+    expect: float | None = None,
+    in_order: bool | None = None,
+    tests: Any = None,
+    qubits: int | None = None,
+    max_bond: int | None = None,
+    window: int | None = None,
+    **unknown: Never,
+) -> Plan:
+    """The expected cost of a task, before any shot is spent. An option that is None has the task's default.
+
+    Args:
+        task: "estimate", "verify" or "reconstruct".
+        run: Also start a run in this folder, and write its first `settings.csv` for a laboratory to measure.
+        target, gate, seed, method, max_shots, shot_seconds, setting_seconds: As for the task's own function.
+        confidence: As for `estimate` and `verify`.
+        epsilon, max_settings, shrinking_noise, truncate, readout, bit_order: As for `estimate`.
+        fidelity, expect, in_order, tests: As for `verify`.
+        qubits, max_bond, window: As for `reconstruct`.
+        unknown: Any other keyword is refused, with a list of the task's own.
+
+    Returns:
+        A `Plan`, with the `method`, `shots`, `settings` and `rounds`.
+
+    Example:
+        >>> qassay.plan("verify", "ghz:20", fidelity=0.95).shots
+        89
+    """
+    options = {
+        name: value for name, value in locals().items() if name not in _NOT_OPTIONS and value is not None
+    } | unknown
+    if one_of("The task", task, get_args(TaskName)) == "reconstruct":
+        chosen = reconstruction_task(task, target, **options)
+        warn_unused("reconstruct takes a state", gate=gate or None)
+    else:
+        meant = loading.target(target, gate)
+        if readout is not None:
+            options["readout"] = readout_option(readout, meant.qubits, bit_order)
+        chosen = Task.of(task, meant, **options)
+    if isinstance(readout, bool | None):
+        warn_unused(NO_COUNTS, bit_order=bit_order)
+    with Session.start(chosen, seed, run) as session:
+        planned = session.protocol.full_plan()
+        planned = replace(planned, warnings=(*running.seed_warnings(session, seed), *planned.warnings))
+        session.publish()
+        if planned.rounds > 1 or len(session.history) != 1:
+            return planned
+        drawn = session.history[0].round
+        shots, settings = int(drawn.shots.sum()), len(distinct(drawn.settings))
+        return replace(
+            planned, shots=shots, settings=settings, seconds=chosen.options.seconds(shots, drawn.changes)
+        )
+
+
+def analyze(
+    run: str | Path, *counts: Any, bit_order: BitOrder | None = None
+) -> StateEstimate | GateEstimate | Verdict | Reconstruction:
+    """Add a laboratory's counts to a run, and get its result so far.
+
+    Args:
+        run: The folder that `plan` or a task made.
+        counts: Files or tables with the columns setting, outcome and count, for the rows of `settings.csv`.
+        bit_order: Where qubit 0 stands in the outcomes: "first", or "last" as in Qiskit.
+
+    Returns:
+        What the run's task returns. While its `status` is "more", `settings.csv` has more to measure.
+
+    Example:
+        >>> _ = qassay.plan("verify", "bell", run="run")
+        >>> qassay.analyze("run").status
+        'more'
+    """
+    with Session.open(run) as session:
+        unused = [] if counts else warn_unused(NO_COUNTS, bit_order=bit_order)
+        result = running.warned(running.on_files(session, counts, bit_order), unused)
+    return cast(StateEstimate | GateEstimate | Verdict | Reconstruction, result)
+
+
+def export(
+    run: str | Path, circuit: Any = None, *, measured: Sequence[int] | None = None, qasm: Literal[2, 3] = 2
+) -> list[Path]:
+    """Write each waiting setting as a whole OpenQASM file, in the order of `settings.csv`.
+
+    Args:
+        run: The folder that `plan` or a task made. The files go into its `circuits`.
+        circuit: What should run: a Qiskit circuit or a file's path. Without it, one is made from the target.
+        measured: The circuit's qubits that hold the target, in order. By default all of them.
+        qasm: The version of OpenQASM, 2 or 3.
+
+    Returns:
+        The paths written.
+
+    Example:
+        >>> _ = qassay.plan("verify", "bell", run="run")
+        >>> len(qassay.export("run"))
+        3
+    """
+    from qassay.sdks.qiskit.export import export_circuit
+
+    with Session.open(run) as session:
+        text_of = export_circuit(circuit, session.task.target, measured, whole("qasm", qasm, 2, 3))
+        if (pending := session.pending()) is None:
+            raise InputError(f"{run} has nothing left to measure. Run `qassay analyze {run}` for its result.")
+        paths = [Path(run) / "circuits" / f"{name}.qasm" for name in session.ids(pending)]
+        paths[0].parent.mkdir(exist_ok=True)
+        # Whoever runs every file of the folder must not pay for a finished setting again.
+        for tag in map(session.tag, range(len(session.history))):
+            for old in set(paths[0].parent.glob(f"{tag}-*.qasm")) - set(paths):
+                if settings_file.read_id(old.stem) is not None:
+                    old.unlink()
+        for path, setting in zip(paths, pending.settings, strict=True):
+            files.write_text(path, f"{text_of(setting)}\n// shots: {setting.shots}\n")
+        return paths
+
+
+def report(
+    run: str | Path,
+    output: str | Path = "report.html",
+    *,
+    figures: Folder = None,
+    format: FigureFormat = "pdf",
+) -> list[Path]:
+    """Write a run's report as one HTML file.
+
+    Args:
+        run: The folder that `plan` or a task made.
+        output: The HTML file.
+        figures: A folder in which to write each figure too.
+        format: That of those figures: "pdf", "svg" or "png".
+
+    Returns:
+        The paths written.
+
+    Example:
+        >>> _ = qassay.estimate("bell", epsilon=0.1, run="run")
+        >>> qassay.report("run", "bell.html")[0].name
+        'bell.html'
+    """
+    from qassay.reports import writing
+
+    one_of("format", format, get_args(FigureFormat))
+    if figures is None and format != "pdf":
+        warn_unused("no folder was given as figures", format=format)
+    with Session.open(run) as session:
+        return writing.write_report(session, Path(output), None if figures is None else Path(figures), format)

@@ -1,0 +1,72 @@
+"""`qassay.verify`."""
+
+from typing import Any, cast
+
+from qassay import loading
+from qassay.experiment import Claim
+from qassay.experiment.claim import VerifyMethod
+from qassay.protocols.tasks import Task
+from qassay.results import Verdict
+from qassay.runs import running
+from qassay.runs.running import Folder
+
+
+def verify(
+    target: Any,
+    device: Any = None,
+    fidelity: float = 0.99,
+    confidence: float = 0.95,
+    expect: float | None = None,
+    method: VerifyMethod = "auto",
+    max_shots: int | None = None,
+    seed: int | None = None,
+    *,
+    gate: bool = False,
+    in_order: bool = False,
+    tests: Any = None,
+    run: Folder = None,
+    noise: str | None = None,
+    shot_seconds: float | None = None,
+    setting_seconds: float | None = None,
+) -> Verdict:
+    """Verify that a fidelity is above a threshold, from the fewest copies.
+
+    Args:
+        target: A state or gate, or anything that `qassay.state` takes.
+        device: A function from a list of `Setting` to their counts; a sampler or backend of Qiskit or Cirq;
+            "aer", "fake_NAME" or "ibm_NAME"; or "sim", the embedded simulator, which is the default.
+        fidelity: The threshold. For a gate it is on the process fidelity.
+        confidence: A target at or below the threshold is accepted with probability at most 1 minus this.
+        expect: A device this good is accepted with probability at least `confidence`. Without it, one
+            failure rejects.
+        method: "auto"; "stabilizers" or "generators" for a stabilizer state; or "light-cone".
+        max_shots: A limit on the whole run.
+        seed: Fixes the drawn settings, and the embedded simulator.
+        gate: Load the target as `qassay.gate` does.
+        in_order: Give each copy its own setting, to be measured in order. The copies may then differ.
+        tests: Your own tests, such as ["XX", "-YY"], or a JSON file of them.
+        run: A folder that keeps the run, and resumes it when the call is repeated.
+        noise: The embedded simulator's noise, such as "depolarize=0.02,readout=0.01".
+        shot_seconds, setting_seconds: The time of a shot and of a change of setting, for `seconds`.
+
+    Returns:
+        A `Verdict`, whose `verdict` is "accept", "reject" or "inconclusive", with a `lower_bound`.
+
+    Example:
+        >>> result = qassay.verify("ghz:20", fidelity=0.95, seed=1)
+        >>> result.verdict, result.shots
+        ('accept', 89)
+    """
+    meant = loading.target(target, gate)
+    claim = Claim(
+        fidelity=fidelity,
+        confidence=confidence,
+        expect=expect,
+        method=method,
+        max_shots=max_shots,
+        in_order=in_order,
+        tests=tests,
+        shot_seconds=shot_seconds,
+        setting_seconds=setting_seconds,
+    )
+    return cast(Verdict, running.on_device(Task("verify", meant, claim), device, noise, seed, run))

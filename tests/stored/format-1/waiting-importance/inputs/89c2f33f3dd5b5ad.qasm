@@ -1,0 +1,15 @@
+OPENQASM 2.0;
+include "qelib1.inc";
+qreg q[5];
+x q[0];
+h q[0];
+h q[1];
+h q[2];
+h q[3];
+h q[4];
+s q[0];
+s q[1];
+s q[2];
+cz q[0],q[2];
+cz q[0],q[4];
+cz q[1],q[3];
