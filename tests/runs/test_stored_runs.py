@@ -9,6 +9,8 @@ import pytest
 from reference import holds
 
 import qassay
+from qassay import designs
+from qassay.designs.symmetric import parity_scan
 from qassay.results import claimed
 from qassay.runs.session import Session
 
@@ -69,3 +71,13 @@ def test_a_saved_reconstruction_opens():
     state = qassay.MatrixProductOperator.load(folder / "state.npz")
     stored = json.loads((folder / "result.json").read_text())
     assert (state.bond, state.purity()) == (stored["bond"], pytest.approx(stored["purity"]))
+
+
+def test_a_run_keeps_its_design_when_the_table_changes(tmp_path, monkeypatch):
+    before = qassay.estimate("ghz:3", epsilon=0.1, noise="damp=0.1", run=tmp_path, seed=1)
+    monkeypatch.setattr(designs, "DESIGNS", [parity_scan.offers, *designs.DESIGNS])
+    assert qassay.plan("estimate", "ghz:3").method == "parity-scan" != before.method
+    assert qassay.analyze(tmp_path).interval == before.interval
+    monkeypatch.setattr(designs, "DESIGNS", [parity_scan.offers])
+    with pytest.raises(qassay.InputError, match="design 'ghz-tests'"):
+        qassay.analyze(tmp_path)

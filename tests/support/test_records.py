@@ -35,6 +35,7 @@ class Plant(Stored, kind="test-plant"):
     "plant",
     [
         Plant("", 0, (0.1, -np.inf)),
+        Plant("bare", 1, ()),
         Plant(
             "größer", 2**63 - 1, (1 / 3, 2.0), Flower(0.5, "blue"), (*map(Leaf, range(11)), Flower(2.0)), True
         ),
@@ -63,3 +64,12 @@ def test_a_kind_cannot_be_used_twice():
 
         class Twin(Stored, kind="test-leaf"):
             pass
+
+
+def test_what_would_come_back_changed_is_not_written():
+    class Undeclared(Leaf, kind="test-undeclared"):
+        extra = 1
+
+    for record in (Undeclared(1.0), Flower(1.0, None)):
+        with pytest.raises(TypeError):
+            record.to_arrays()

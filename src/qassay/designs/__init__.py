@@ -10,7 +10,7 @@ from qassay.designs.tuned import streamed, tuned_gates, tuned_scores
 from qassay.experiment import Claim, Goal
 from qassay.targets import Target
 
-# For `estimate`, which forecasts every offer and runs the cheapest. The most specific come first.
+# For `estimate`, which asks them in order, forecasts their offers, and runs the cheapest.
 DESIGNS: list[Callable[[Target, Goal], Iterable[Offer]]] = [
     exact_tests.offers,
     parity_scan.offers,
@@ -31,8 +31,9 @@ STRATEGIES: list[Callable[[Target, Claim], Iterable[Strategy]]] = [
 ]
 
 
-def offers(target: Target, goal: Goal) -> Iterator[Offer]:
+def offers(target: Target, goal: Goal, every: bool) -> Iterator[Offer]:
+    """Up to the first design with a final offer, unless `every` one is wanted."""
     for design in DESIGNS:
         yield from (offered := list(design(target, goal)))
-        if any(offer.is_final for offer in offered):
+        if not every and any(offer.is_final for offer in offered):
             return

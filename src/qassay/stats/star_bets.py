@@ -87,6 +87,8 @@ def _rounded(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Round each observation up or down at random, keeping its mean, so that a batch is a short histogram."""
     step = (span[1] - span[0]) / _KNOTS or 1.0
+    if np.abs(np.clip(values, span[0], span[1]) - values).max() > step / 100:
+        raise ValueError("A score lies outside its design's span, on which the guarantee rests.")
     # Without their last digits, the scores are split alike on every machine.
     place = np.rint(np.clip((values - span[0]) / step, 0, _KNOTS) * _DIGITS) / _DIGITS
     place, which = np.unique(place, return_inverse=True)

@@ -8,6 +8,8 @@ from typing import Any, ClassVar, Literal, Self, get_args, get_origin, get_type_
 
 import numpy as np
 
+from qassay.errors import InputError
+
 Arrays = Mapping[str, np.ndarray]
 
 _KINDS: dict[str, type["Stored"]] = {}
@@ -15,7 +17,7 @@ _KINDS: dict[str, type["Stored"]] = {}
 
 @dataclass(frozen=True, eq=False)
 class Stored:
-    """A field may be a number, text, an array, a record, a tuple of one of those, or None.
+    """A field may be a number, text, an array, a record, a tuple of one of those, or by default None.
 
     Run folders hold each record's `kind` and its fields' names, so neither may change. A new field needs a
     default, which older folders then get.
@@ -29,16 +31,23 @@ class Stored:
         cls.kind, _KINDS[kind] = kind, cls
 
     def to_arrays(self) -> dict[str, np.ndarray]:
+        if "__dataclass_fields__" not in vars(type(self)):
+            raise TypeError(f"{type(self).__name__} must be a dataclass, since only its fields are stored.")
         arrays = {"kind": np.array(self.kind)}
         for field in fields(self):
-            arrays |= _written(field.name, getattr(self, field.name))
+            if (value := getattr(self, field.name)) is not None or field.default is not None:
+                arrays |= _written(field.name, value)
         return arrays
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
         """Arrays that belong to no field are passed over."""
-        if not issubclass(own := _KINDS[str(arrays["kind"])] if "kind" in arrays else cls, cls):
-            raise TypeError(f"a {own.kind} stands where a {cls.kind} should")
+        own = _KINDS.get(kind := str(arrays.get("kind", cls.kind)))
+        if own is None or not issubclass(own, cls):
+            raise InputError(
+                f"The run holds a {cls.kind} of the unknown kind {kind[:40]!r}. It is damaged, or needs the "
+                "qassay that wrote it."
+            )
         names = [
             field.name
             for field in fields(own)
@@ -56,13 +65,15 @@ def within(arrays: Arrays, name: str) -> dict[str, np.ndarray]:
 def _written(name: str, value: Any) -> Arrays:
     if isinstance(value, Stored):
         return {f"{name}.{key}": array for key, array in value.to_arrays().items()}
-    if isinstance(value, tuple) and all(isinstance(item, Stored) for item in value):
+    if isinstance(value, tuple) and any(isinstance(item, Stored) for item in value):
         return {
             key: array
             for place, item in enumerate(value)
             for key, array in _written(f"{name}.{place}", item).items()
         }
-    return {} if value is None else {name: np.asarray(value)}
+    if value is None:
+        raise TypeError(f"The field {name} may be None only if that is its default.")
+    return {name: np.asarray(value)}
 
 
 def _read(hint: Any, name: str, arrays: Arrays) -> Any:

@@ -179,3 +179,7 @@ def test_a_limit_just_under_all_settings_is_used():
     with pytest.warns(qassay.QassayWarning):
         result = qassay.estimate("haar:4,1", device_for("haar:4,1"), max_settings=80, seed=1)
     assert 75 <= result.settings <= 80
+
+
+def test_a_product_state_is_projected_on_whatever_the_clock():
+    assert qassay.plan("estimate", [0.6, 0.8], shot_seconds=0.001, setting_seconds=1).method == "projection"

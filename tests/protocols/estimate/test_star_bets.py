@@ -99,3 +99,8 @@ def test_no_number_of_steps_is_within_rounding_of_the_goal():
     stakes = star_bets.Stakes((0, 1), 0.5, (1, 1), 0, variance=1, earlier=1, later=0)
     steps = 2 * 0.03 / planned(stakes, 0.03, np.random.default_rng(0)).step
     assert abs(steps - round(steps)) > 1e-9
+
+
+def test_a_score_outside_the_span_is_not_clipped_in_silence():
+    with pytest.raises(ValueError, match="span"):
+        batched(np.array([-4.1, 1.0]), np.array([1, 50]), None, seed=3)

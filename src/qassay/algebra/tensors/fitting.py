@@ -54,7 +54,7 @@ class Strings:
         return [_Site(site.active, site.letters, site.ending, site.starting) for site in self.forward[::-1]]
 
     def entries(self, operator: Mpo) -> np.ndarray:
-        """As `MPOs.entries`, but quick for local strings."""
+        """As `mpo.entries`, but quick for local strings."""
         traces = [np.ones(1)]
         for core in operator[:0:-1]:
             traces.append(core[:, 0] @ traces[-1])

@@ -55,7 +55,7 @@ def log_overlap(first: Mpo, second: Mpo) -> tuple[float, float]:
 
 
 def fidelity(operator: Mpo, pure: Sequence[np.ndarray]) -> float:
-    """⟨ψ|operator|ψ⟩ for an MPS."""
+    """The operator's expectation value in a pure state, which is given as an MPS."""
     edge = np.ones((1, 1, 1), complex)
     for core, ket in zip(to_matrices(operator), pure, strict=True):
         edge = np.einsum("ial,isj,abst,ltm->jbm", edge, ket.conj(), core, ket, optimize=_CONTRACTION)

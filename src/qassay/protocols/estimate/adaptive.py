@@ -107,7 +107,7 @@ class Adaptive(Estimator):
         ends, floor = evidence.interval(alpha), evidence.normal_interval(alpha)
         if recalculation.is_used(history):
             ends = recalculation.candidates(history, alpha).interval()
-            # Rounds that differ pull these ends together. Runs of format 1 keep what they reported.
+            # Rounds that differ pull these ends together. Runs of the first release keep what they reported.
             ends = hull(ends, floor) if Bets.of(history[0]).own_bets else ends
         warnings = surplus_warnings([each for each in history if each.round.sampling == "fresh"])
         estimate = Estimate(evidence.mean, *ends, self._width(*ends) <= self._goal.epsilon, warnings=warnings)

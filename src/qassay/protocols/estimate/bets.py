@@ -22,6 +22,6 @@ class Bets(Analysis, kind="bets"):
     bets: tuple[float, float]  # on each observation, for the lower end and for the upper
     bias: float
     is_last: bool
-    own_bets: tuple[float, float] | None = None  # to compare the round with others; format 1 may lack them
+    own_bets: tuple[float, float] | None = None  # to compare the round with others; old runs lack them
     recalculation: Recalculation | None = None
     reach: tuple[float, float, float] | None = None  # under readout correction, for `Calibration.bias`

@@ -35,7 +35,7 @@ class Look(Analysis, kind="look"):
     shape: int  # the round's weight in Lancaster's sum
     share: float  # of the error probability, for the look after this round
     thinning_seed: int
-    holds_pooled: bool = True  # whether the interval is widened to hold the pooled one; format 1 did not
+    holds_pooled: bool = True  # the first release did not widen the interval to hold the pooled one
 
 
 def _next_look(shape: int) -> tuple[int, float]:

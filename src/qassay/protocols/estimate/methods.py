@@ -73,18 +73,25 @@ class Classical(FlammiaLiu):
         return Estimate(None, sum(values) - 1 - 2 * margin, min(values) + margin, details=details)
 
 
-def candidates(target: State | Gate, goal: Goal, one_sided: bool) -> list[Estimator]:
-    """Making one is quick; its design is computed only when it is needed. A bound comes last."""
+def candidates(target: State | Gate, goal: Goal, one_sided: bool, every: bool = False) -> list[Estimator]:
+    """Those worth forecasting, or `every` one that serves. A bound comes last.
+
+    Making one is quick; its design is computed only when it is needed.
+    """
     noun, methods = ("gate", GateMethod) if isinstance(target, Gate) else ("state", StateMethod)
     is_auto = one_of(f"The method for a {noun}", goal.method, get_args(methods)) == "auto"
     if goal.readout:
-        return correcting(designs.offers(target, goal) if is_auto else (), target.qubits, goal)
-    found = list(_automatic(target, goal)) if is_auto else []
+        return correcting(designs.offers(target, goal, every) if is_auto else (), target.qubits, goal)
+    found = list(_automatic(target, goal, every)) if is_auto else []
     if isinstance(target, Gate):
         return found or [_for_gate(target, goal)]
     if goal.method == "flammia-liu":
         return [FlammiaLiu([StateTerms(target)], goal)]
-    if found and (target.qubits <= _VALUE_IN_REACH_QUBITS or isinstance(found[0], ExactBinomial)):
+    if (
+        found
+        and not every
+        and (target.qubits <= _VALUE_IN_REACH_QUBITS or isinstance(found[0], ExactBinomial))
+    ):
         return found
     # A bound has only a lower end, so that end may have all of the error probability.
     return [
@@ -93,11 +100,12 @@ def candidates(target: State | Gate, goal: Goal, one_sided: bool) -> list[Estima
     ]
 
 
-def _automatic(target: Target, goal: Goal) -> Iterator[Estimator]:
-    for offer in designs.offers(target, goal):
+def _automatic(target: Target, goal: Goal, every: bool) -> Iterator[Estimator]:
+    for offer in designs.offers(target, goal, every):
         if offer.exact is not None:
             yield (exact := ExactBinomial(offer.exact, goal))
-            if not exact.settings_matter:
+            is_one_setting = offer.is_final and offer.exact.variety.size == 1
+            if not every and (is_one_setting or not exact.settings_matter):
                 return
         betting = partial(Adaptive, offer.name, offer.design)
         yield FromAverage(offer.name, betting, target.qubits, goal) if offer.gives_average else betting(goal)

@@ -1,7 +1,7 @@
 """The protocol of `estimate`: run the cheapest estimator that suits the target, and word its claim."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import get_args
 
 import numpy as np
@@ -35,7 +35,8 @@ class Estimation(Protocol):
             )
         self.qubits, self._target, self._goal = target.qubits, target, goal
         self._inner_goal = replace(goal, epsilon=goal.epsilon - target.slack)
-        self._candidates = methods.candidates(target, self._inner_goal, one_sided)
+        self._list = partial(methods.candidates, target, self._inner_goal, one_sided)
+        self._candidates = self._list()
 
     @cached_property
     def _cheapest(self) -> tuple[Estimator, Cost]:
@@ -62,7 +63,15 @@ class Estimation(Protocol):
     def _estimator(self, history: History) -> Estimator:
         if not history:
             return self._cheapest[0]
-        return next(each for each in self._candidates if each.name == history[0].round.method)
+        name = history[0].round.method
+        if name not in (each.name for each in self._candidates):  # a better design has been added since
+            self._candidates = self._list(every=True)
+        for estimator in self._candidates:
+            if estimator.name == name:
+                return estimator
+        raise InputError(
+            f"This run uses the design {name[:40]!r}, which this qassay lacks. Upgrade to open it."
+        )
 
     def plan(self) -> Plan:
         goal, (estimator, cost) = self._goal, self._cheapest

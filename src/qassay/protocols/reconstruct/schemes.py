@@ -30,7 +30,7 @@ class Fitting(Analysis, kind="fitting"):
     strings: np.ndarray | None = None  # the Paulis that cross asked for
     is_last: bool = True
     # The held-out shots are drawn row by row, and must not depend on the order in which the rows came.
-    # Rounds of format 1 keep that order, since their pivots were chosen with it.
+    # Rounds of the first release keep that order, since their pivots were chosen with it.
     sorts_rows: bool = True
 
     @classmethod
