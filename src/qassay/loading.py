@@ -34,7 +34,9 @@ def state(source: Any) -> State:
         return source
     if isinstance(source, Target):
         raise InputError(f"{source.label} is a gate, and this task takes a state.")
-    if _is_path(source):
+    if isinstance(source, str) and (source.lstrip().startswith("OPENQASM") or ";\n" in source):
+        raise InputError("The target is a circuit's text. Save it as a .qasm file and give the path.")
+    if _is_path(source, (*_SUFFIXES, ".npz")):
         path = Path(source)
         if path.suffix.lower() == ".npz":
             return _from_file(path, cores.read_cores(path), cores.from_cores)
@@ -57,7 +59,7 @@ def gate(source: Any) -> Gate:
         return source
     if isinstance(source, Target):
         raise InputError(f"{source.label} is a state, not a gate. Load it with qassay.gate instead.")
-    if _is_path(source):
+    if _is_path(source, _SUFFIXES):
         return _from_file(Path(source), _content(Path(source)), _gate_of)
     if not isinstance(source, str):
         return _gate_of(source).named("gate")
@@ -101,8 +103,6 @@ def _gate_of(source: Any) -> Gate:
 
 
 def _from_text(text: str) -> State:
-    if text.lstrip().startswith("OPENQASM") or ";\n" in text:
-        raise InputError("The target is a circuit's text. Save it as a .qasm file and give the path.")
     if state_names.is_name(text):
         return state_names.named_state(text)
     if pieces := generators.split(text):
@@ -113,9 +113,8 @@ def _from_text(text: str) -> State:
     )
 
 
-def _is_path(source: Any) -> bool:
-    is_named_so = isinstance(source, str) and source.lower().endswith((*_SUFFIXES, ".npz"))
-    return is_named_so or isinstance(source, os.PathLike)
+def _is_path(source: Any, suffixes: tuple[str, ...]) -> bool:
+    return isinstance(source, os.PathLike) or (isinstance(source, str) and source.lower().endswith(suffixes))
 
 
 def _content(path: Path) -> Any:

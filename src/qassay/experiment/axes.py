@@ -113,7 +113,7 @@ def bloch_vector(ket: np.ndarray) -> np.ndarray:
 
 def check_widths(bases: Sequence[str], qubits: int) -> None:
     for basis in bases:
-        if (len(basis) if is_pauli(basis) else len(basis.split())) != qubits:
+        if len(tokens(basis)) != qubits:
             raise InputError(
                 f"The basis {basis[:60]!r} does not fit a {qubits}-qubit target. Give one axis for each "
                 "qubit: a string of X, Y and Z, or letters and theta:phi separated by spaces."

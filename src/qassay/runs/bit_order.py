@@ -46,12 +46,13 @@ def bit_order_warnings(session: Session, result: Result, used: str) -> list[str]
 
 def _read_as(history: History, used: str, order: str) -> History:
     outcomes, settings = (was != now for was, now in zip(_REVERSES[used], _REVERSES[order], strict=True))
-    if settings:
-        rounds = (
-            replace(each.round, settings=tuple(map(_mirrored, each.round.settings))) for each in history
-        )
-        history = list(map(Measured, rounds, (each.counts for each in history)))
-    return [Measured(each.round, each.counts.mirrored()) if outcomes else each for each in history]
+
+    def reread(measured: Measured) -> Measured:
+        asked = measured.round
+        asked = replace(asked, settings=tuple(map(_mirrored, asked.settings))) if settings else asked
+        return Measured(asked, measured.counts.mirrored() if outcomes else measured.counts)
+
+    return list(map(reread, history))
 
 
 def _mirrored(setting: Setting) -> Setting:

@@ -10,6 +10,7 @@ from qassay.algebra.frames.frame import Coordinates
 from qassay.designs.tuned import tuned_gates
 from qassay.errors import InputError, LimitError
 from qassay.experiment import axes
+from qassay.experiment.settings import distinct
 from qassay.limits import MAX_TRANSFER_QUBITS
 from qassay.protocols.counts import tables
 from qassay.protocols.counts.dataset import Dataset
@@ -36,7 +37,7 @@ def gate_estimate(gate: Gate, data: Dataset, alpha: float) -> Estimate:
 
 def _missing(target: Coordinates, data: Dataset) -> list[str]:
     """Settings, written as input/basis, that fill in whole bases of product inputs."""
-    done = {(setting.prepare, setting.basis) for setting in data.settings}
+    done = distinct(data.settings)
     seen = Counter(
         (prepare[::2], basis)
         for prepare, basis in done

@@ -1,4 +1,4 @@
-"""The estimators that a method allows. A gate's estimate its process fidelity."""
+"""The estimators that a method allows. For a gate, each estimates the process fidelity."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -84,7 +84,7 @@ def candidates(target: State | Gate, goal: Goal, one_sided: bool, every: bool = 
         return correcting(designs.offers(target, goal, every) if is_auto else (), target.qubits, goal)
     found = list(_automatic(target, goal, every)) if is_auto else []
     if isinstance(target, Gate):
-        return found or [_for_gate(target, goal)]
+        return found if is_auto else [_for_gate(target, goal)]
     if goal.method == "flammia-liu":
         return [FlammiaLiu([StateTerms(target)], goal)]
     if (
