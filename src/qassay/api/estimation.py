@@ -1,13 +1,15 @@
 """`qassay.estimate`."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal, TypedDict, Unpack, cast, overload
 
 from qassay import loading
-from qassay.api.shared import carry_out, readout_option
-from qassay.experiment import Goal
-from qassay.experiment.options import GateMethod, StateMethod
-from qassay.protocols.tasks import Task
-from qassay.readers import BitOrder
+from qassay.api.shared import carry_out, readout_option, task_for
+from qassay.errors import InputError
+from qassay.experiment.options import Drawn, GateMethod, Leakage, StateMethod
+from qassay.protocols.counts.projector_plan import METHOD as PROJECTORS
+from qassay.readers import BitOrder, CountsFormat, Reading
 from qassay.results import GateEstimate, StateEstimate
 from qassay.runs.running import Folder
 from qassay.targets import Gate
@@ -23,6 +25,12 @@ class _Keywords(TypedDict, total=False):
     shrinking_noise: bool
     truncate: float
     readout: Any
+    format: CountsFormat | None
+    shots_per_setting: int | None
+    select: Mapping[str, Any] | None
+    measured: Sequence[int] | None
+    leakage: Leakage | None
+    drawn: Drawn | None
 
 
 # The overloads tell an editor which result comes back.
@@ -57,7 +65,7 @@ def estimate(
     device: Any = None,
     epsilon: float = 0.01,
     confidence: float = 0.95,
-    method: StateMethod | GateMethod = "auto",
+    method: StateMethod | GateMethod | Literal["projectors"] = "auto",
     max_settings: int | None = None,
     max_shots: int | None = None,
     seed: int | None = None,
@@ -72,6 +80,12 @@ def estimate(
     shrinking_noise: bool = False,
     truncate: float = 0.0,
     readout: Any = False,
+    format: CountsFormat | None = None,
+    shots_per_setting: int | None = None,
+    select: Mapping[str, Any] | None = None,
+    measured: Sequence[int] | None = None,
+    leakage: Leakage | None = None,
+    drawn: Drawn | None = None,
 ) -> StateEstimate | GateEstimate:
     """Estimate a fidelity, with an interval that is guaranteed for every state and any number of shots.
 
@@ -82,17 +96,27 @@ def estimate(
         epsilon: The half-width of the interval. For a gate it is that of the process fidelity.
         confidence: The least probability that the interval holds the true fidelity.
         method: "auto" for the cheapest, or "flammia-liu"; for a state also "light-cone"; for a gate also
-            "two-design" or "classical".
+            "two-design" or "classical". "projectors" is for `plan`, with one detector a qubit.
         max_settings, max_shots: Limits on the whole run. If one ends it, `status` is "budget".
         seed: Fixes the drawn settings, and the embedded simulator.
         gate: Load the target as `qassay.gate` does.
-        counts: A file or table of counts already taken, in place of a device.
+        counts: Counts already taken, in place of a device: a file, several, a folder, a table, a mapping such
+            as {"HH": 3708, "HV": 77}, or an SDK's result.
         bit_order: Where qubit 0 stands in them: "first", "last" as in Qiskit, or "all-last" in bases too.
         run: A folder that keeps the run, and resumes it when the call is repeated.
         noise: The embedded simulator's noise, such as "depolarize=0.02,readout=0.01".
         shot_seconds, setting_seconds: The time of a shot and of a change of setting, to be minimised.
         shrinking_noise, truncate: Flammia and Liu's optional assumption and their β. Not for "auto".
         readout: True to calibrate the readout and correct for it, or a file or table of your own calibration.
+        format: What the counts cannot show: "ionq" for decimal keys; "projectors" if each row was counted on
+            its own; "projectors-swap-rl" if also R is H − iV.
+        shots_per_setting: The shots behind probabilities or means, or the windows behind averaged projector
+            counts.
+        select: Keep only the rows with these values, such as {"delay_us": 20}.
+        measured: Which of the saved bits hold the target, in order.
+        leakage: Where the digit 2 marks a leaked or lost qubit: "fail" scores its shot as orthogonal to the
+            target, and "discard" post-selects. For counts and for a device function.
+        drawn: Your word that the counts' settings were drawn uniformly: "pauli", "haar" or "stabilizers".
 
     Returns:
         A `StateEstimate` with `fidelity` and `interval`, or a `GateEstimate` with `process_fidelity` and
@@ -104,11 +128,29 @@ def estimate(
         True
     """
     meant = loading.target(target, gate)
-    goal = Goal(
-        readout=readout_option(readout, meant.qubits, bit_order),
+    reading = Reading(
+        bit_order=bit_order,
+        format=format,
+        shots_per_setting=shots_per_setting,
+        select=select,
+        measured=measured,
+        leakage=leakage,
+    )
+    if method == PROJECTORS and counts is None:
+        raise InputError(
+            f"The method {PROJECTORS} gives counting times to a laboratory. Use `plan` with a run, and then "
+            "`analyze`."
+        )
+    task = task_for(
+        "estimate",
+        meant,
+        counts,
+        drawn,
+        leakage=leakage,
+        readout=readout_option(readout, meant.qubits, reading),
         epsilon=epsilon,
         confidence=confidence,
-        method=method,
+        method="auto" if method == PROJECTORS else method,
         max_settings=max_settings,
         max_shots=max_shots,
         shot_seconds=shot_seconds,
@@ -117,6 +159,5 @@ def estimate(
         truncate=truncate,
     )
     if counts is None and not isinstance(readout, bool | None):
-        bit_order = None  # the calibration has used it
-    task = Task("estimate" if counts is None else "counts", meant, goal)
-    return cast(StateEstimate | GateEstimate, carry_out(task, device, noise, seed, run, counts, bit_order))
+        reading = replace(reading, bit_order=None, measured=None)  # the calibration has used them
+    return cast(StateEstimate | GateEstimate, carry_out(task, device, noise, seed, run, counts, reading))

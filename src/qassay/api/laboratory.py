@@ -1,6 +1,6 @@
 """The functions that work on a run folder: `plan`, `analyze`, `export` and `report`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Never, cast, get_args
@@ -9,11 +9,12 @@ from qassay import loading
 from qassay.api.shared import NO_COUNTS, readout_option, reconstruction_task, warn_unused
 from qassay.errors import InputError
 from qassay.experiment.claim import VerifyMethod
-from qassay.experiment.options import GateMethod, StateMethod
+from qassay.experiment.options import GateMethod, Leakage, StateMethod
 from qassay.experiment.request import ReconstructMethod
 from qassay.experiment.settings import distinct
-from qassay.protocols.tasks import Task
-from qassay.readers import BitOrder
+from qassay.protocols.counts.projector_plan import METHOD as PROJECTORS
+from qassay.protocols.tasks import PROJECTOR_PLAN, Task
+from qassay.readers import BitOrder, CountsFormat, Reading
 from qassay.results import GateEstimate, Plan, Reconstruction, StateEstimate, Verdict
 from qassay.runs import running, settings_file
 from qassay.runs.running import Folder
@@ -33,7 +34,7 @@ def plan(
     gate: bool = False,
     run: Folder = None,
     seed: int | None = None,
-    method: StateMethod | GateMethod | VerifyMethod | ReconstructMethod | None = None,
+    method: StateMethod | GateMethod | VerifyMethod | ReconstructMethod | Literal["projectors"] | None = None,
     max_shots: int | None = None,
     shot_seconds: float | None = None,
     setting_seconds: float | None = None,
@@ -51,6 +52,7 @@ def plan(
     qubits: int | None = None,
     max_bond: int | None = None,
     window: int | None = None,
+    leakage: Leakage | None = None,
     **unknown: Never,
 ) -> Plan:
     """The expected cost of a task, before any shot is spent. An option that is None has the task's default.
@@ -58,7 +60,9 @@ def plan(
     Args:
         task: "estimate", "verify" or "reconstruct".
         run: Also start a run in this folder, and write its first `settings.csv` for a laboratory to measure.
-        target, gate, seed, method, max_shots, shot_seconds, setting_seconds: As for the task's own function.
+        method: As for the task's own function. For an estimate with one detector a qubit, "projectors" plans
+            a counting time for each projector. `shot_seconds` is then one over the rate of a whole basis.
+        target, gate, seed, max_shots, shot_seconds, setting_seconds, leakage: As for the task's own function.
         confidence: As for `estimate` and `verify`.
         epsilon, max_settings, shrinking_noise, truncate, readout, bit_order: As for `estimate`.
         fidelity, expect, in_order, tests: As for `verify`.
@@ -81,8 +85,12 @@ def plan(
     else:
         meant = loading.target(target, gate)
         if readout is not None:
-            options["readout"] = readout_option(readout, meant.qubits, bit_order)
-        chosen = Task.of(task, meant, **options)
+            options["readout"] = readout_option(
+                readout, meant.qubits, Reading(bit_order=bit_order, leakage=leakage)
+            )
+        chosen = Task.of(
+            PROJECTOR_PLAN if (task, method) == ("estimate", PROJECTORS) else task, meant, **options
+        )
     if isinstance(readout, bool | None):
         warn_unused(NO_COUNTS, bit_order=bit_order)
     with Session.start(chosen, seed, run) as session:
@@ -99,14 +107,24 @@ def plan(
 
 
 def analyze(
-    run: str | Path, *counts: Any, bit_order: BitOrder | None = None
+    run: str | Path,
+    *counts: Any,
+    bit_order: BitOrder | None = None,
+    format: CountsFormat | None = None,
+    shots_per_setting: int | None = None,
+    select: Mapping[str, Any] | None = None,
+    measured: Sequence[int] | None = None,
+    leakage: Leakage | None = None,
 ) -> StateEstimate | GateEstimate | Verdict | Reconstruction:
     """Add a laboratory's counts to a run, and get its result so far.
 
     Args:
         run: The folder that `plan` or a task made.
-        counts: Files or tables with the columns setting, outcome and count, for the rows of `settings.csv`.
+        counts: Files, folders, tables or SDK results for the rows of `settings.csv`, by their ids or in their
+            order.
         bit_order: Where qubit 0 stands in the outcomes: "first", or "last" as in Qiskit.
+        format, shots_per_setting, select, measured: As for `estimate`.
+        leakage: As the plan has it. "discard" may also be given here.
 
     Returns:
         What the run's task returns. While its `status` is "more", `settings.csv` has more to measure.
@@ -116,9 +134,17 @@ def analyze(
         >>> qassay.analyze("run").status
         'more'
     """
+    reading = Reading(
+        bit_order=bit_order,
+        format=format,
+        shots_per_setting=shots_per_setting,
+        select=select,
+        measured=measured,
+        leakage=leakage,
+    )
     with Session.open(run) as session:
-        unused = [] if counts else warn_unused(NO_COUNTS, bit_order=bit_order)
-        result = running.warned(running.on_files(session, counts, bit_order), unused)
+        unused = [] if counts else warn_unused(NO_COUNTS, **reading.for_counts_only(), leakage=leakage)
+        result = running.warned(running.on_files(session, counts, reading), unused)
     return cast(StateEstimate | GateEstimate | Verdict | Reconstruction, result)
 
 

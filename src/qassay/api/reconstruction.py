@@ -1,16 +1,17 @@
 """`qassay.reconstruct` and `qassay.cross_approximate`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast, get_args
 
 import numpy as np
 
 from qassay.algebra.cross.approximation import Variant
 from qassay.api.shared import carry_out, reconstruction_task
+from qassay.experiment.options import Leakage
 from qassay.experiment.request import DEFAULT_SHOTS, ReconstructMethod
 from qassay.limits import MAX_FIT_BOND, MAX_FIT_QUBITS
 from qassay.protocols.reconstruct import from_function
-from qassay.readers import BitOrder
+from qassay.readers import BitOrder, CountsFormat, Reading
 from qassay.results import Reconstruction
 from qassay.runs.running import Folder
 from qassay.support.arguments import one_of, whole
@@ -32,6 +33,11 @@ def reconstruct(
     noise: str | None = None,
     shot_seconds: float | None = None,
     setting_seconds: float | None = None,
+    format: CountsFormat | None = None,
+    shots_per_setting: int | None = None,
+    select: Mapping[str, Any] | None = None,
+    measured: Sequence[int] | None = None,
+    leakage: Leakage | None = None,
 ) -> Reconstruction:
     """Fit a matrix product operator to the state that a device makes. The result is no certificate.
 
@@ -44,11 +50,14 @@ def reconstruct(
         seed: Fixes the drawn settings, and the embedded simulator.
         target: The state that was meant. It guides the settings, and the fit is checked against it.
         window: The neighbouring qubits of each reduced state, from 2 to 10. From 7 on, cross fills them.
-        counts: A file or table of counts already taken, in place of a device.
+        counts: Counts already taken, in place of a device. Projector counts, means and free axes on up to 6
+            qubits give the likeliest density matrix.
         bit_order: Where qubit 0 stands in them: "first", "last" as in Qiskit, or "all-last" in bases too.
         run: A folder that keeps the run, and resumes it when the call is repeated.
         noise: The embedded simulator's noise, such as "depolarize=0.02,readout=0.01".
         shot_seconds, setting_seconds: The time of a shot and of a change of setting, for `seconds`.
+        format, shots_per_setting, select, measured, leakage: As for `estimate`. A leaked shot can only be
+            discarded.
 
     Returns:
         A `Reconstruction`, whose `state` is a `MatrixProductOperator`, with its `held_out_error`.
@@ -68,8 +77,17 @@ def reconstruct(
         window=window,
         shot_seconds=shot_seconds,
         setting_seconds=setting_seconds,
+        leakage=leakage,
     )
-    return cast(Reconstruction, carry_out(task, device, noise, seed, run, counts, bit_order))
+    reading = Reading(
+        bit_order=bit_order,
+        format=format,
+        shots_per_setting=shots_per_setting,
+        select=select,
+        measured=measured,
+        leakage=leakage,
+    )
+    return cast(Reconstruction, carry_out(task, device, noise, seed, run, counts, reading))
 
 
 def cross_approximate(

@@ -1,23 +1,33 @@
 """What the public functions have in common."""
 
+from dataclasses import replace
 from typing import Any
 
 from qassay import loading
+from qassay.devices.jobs import FunctionDevice
 from qassay.errors import InputError
 from qassay.protocols import calibration
 from qassay.protocols.tasks import Task
+from qassay.readers import Reading
 from qassay.runs import intake, running
+from qassay.runs.lookup import as_device
 from qassay.runs.running import Folder
 from qassay.support import notices
+from qassay.targets import Target
 
 NO_COUNTS = "no counts were given"
-_FOR_MEASURING = ("epsilon", "max_shots", "max_settings", "truncate", "shrinking_noise")
+_FOR_MEASURING = ("epsilon", "max_shots", "max_settings", "truncate", "shrinking_noise", "expect")
 
 
-def readout_option(readout: Any, qubits: int, bit_order: str | None) -> Any:
+def readout_option(readout: Any, qubits: int, reading: Reading) -> Any:
     if readout is None or isinstance(readout, bool):
         return bool(readout)
-    table = intake.read(readout, qubits, bit_order)
+    # A calibration is saved as the counts are, but is no experiment of theirs.
+    table = intake.read(
+        readout,
+        qubits,
+        Reading(bit_order=reading.bit_order, measured=reading.measured, leakage=reading.leakage),
+    )
     for warning in (*table.warnings, *(found.text for found in table.contradictions)):
         notices.warn(warning)
     if table.settings is None:
@@ -35,22 +45,38 @@ def reconstruction_task(kind: str, target: Any, qubits: int | None = None, **opt
 
 
 def carry_out(
-    task: Task,
-    device: Any,
-    noise: str | None,
-    seed: int | None,
-    run: Folder,
-    counts: Any,
-    bit_order: str | None,
+    task: Task, device: Any, noise: str | None, seed: int | None, run: Folder, counts: Any, reading: Reading
 ) -> Any:
     if counts is None:
-        unused = warn_unused(NO_COUNTS, bit_order=bit_order)
+        if reading.measured is not None:
+            raise InputError(
+                "measured belongs to counts. For a device, give it to QiskitDevice or CirqDevice."
+            )
+        unused = warn_unused(NO_COUNTS, **reading.for_counts_only())
+        if task.options.leakage and not isinstance(as_device(device), FunctionDevice):
+            unused += warn_unused(
+                "only counts and device functions mark leaked qubits", leakage=task.options.leakage
+            )
+            task = replace(task, options=replace(task.options, leakage=None))
         return running.warned(running.on_device(task, device, noise, seed, run), unused)
     if device is not None or noise is not None:
         raise InputError("Give either a device or counts that were already taken, not both.")
     given = {name: value for name, value in task.changed_options.items() if name in _FOR_MEASURING}
     unused = warn_unused("the counts are already taken", **given, seed=seed)
-    return running.warned(running.on_counts(task, counts, bit_order, run), unused)
+    return running.warned(running.on_counts(task, counts, reading, run), unused)
+
+
+def task_for(name: str, target: Target, counts: Any, drawn: str | None, **options: Any) -> Task:
+    """An estimate or a verification, on a device or on counts."""
+    if counts is not None:
+        return Task.of(
+            {"estimate": "counts", "verify": "verify-counts"}[name], target, drawn=drawn, **options
+        )
+    if drawn is not None:
+        raise InputError(
+            "drawn says how the settings of your own counts were drawn. Give the counts, or leave it out."
+        )
+    return Task.of(name, target, **options)
 
 
 def warn_unused(reason: str, **options: Any) -> list[str]:

@@ -1,13 +1,14 @@
 """`qassay.verify`."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 from qassay import loading
-from qassay.experiment import Claim
+from qassay.api.shared import carry_out, task_for
 from qassay.experiment.claim import VerifyMethod
-from qassay.protocols.tasks import Task
+from qassay.experiment.options import Drawn, Leakage
+from qassay.readers import BitOrder, CountsFormat, Reading
 from qassay.results import Verdict
-from qassay.runs import running
 from qassay.runs.running import Folder
 
 
@@ -28,6 +29,14 @@ def verify(
     noise: str | None = None,
     shot_seconds: float | None = None,
     setting_seconds: float | None = None,
+    counts: Any = None,
+    bit_order: BitOrder | None = None,
+    format: CountsFormat | None = None,
+    shots_per_setting: int | None = None,
+    select: Mapping[str, Any] | None = None,
+    measured: Sequence[int] | None = None,
+    leakage: Leakage | None = None,
+    drawn: Drawn | None = None,
 ) -> Verdict:
     """Verify that a fidelity is above a threshold, from the fewest copies.
 
@@ -48,6 +57,9 @@ def verify(
         run: A folder that keeps the run, and resumes it when the call is repeated.
         noise: The embedded simulator's noise, such as "depolarize=0.02,readout=0.01".
         shot_seconds, setting_seconds: The time of a shot and of a change of setting, for `seconds`.
+        counts: Counts already taken, in place of a device. If they cannot decide, the verdict is
+            "inconclusive".
+        bit_order, format, shots_per_setting, select, measured, leakage, drawn: As for `estimate`.
 
     Returns:
         A `Verdict`, whose `verdict` is "accept", "reject" or "inconclusive", with a `lower_bound`.
@@ -58,7 +70,20 @@ def verify(
         ('accept', 89)
     """
     meant = loading.target(target, gate)
-    claim = Claim(
+    reading = Reading(
+        bit_order=bit_order,
+        format=format,
+        shots_per_setting=shots_per_setting,
+        select=select,
+        measured=measured,
+        leakage=leakage,
+    )
+    task = task_for(
+        "verify",
+        meant,
+        counts,
+        drawn,
+        leakage=leakage,
         fidelity=fidelity,
         confidence=confidence,
         expect=expect,
@@ -69,4 +94,4 @@ def verify(
         shot_seconds=shot_seconds,
         setting_seconds=setting_seconds,
     )
-    return cast(Verdict, running.on_device(Task("verify", meant, claim), device, noise, seed, run))
+    return cast(Verdict, carry_out(task, device, noise, seed, run, counts, reading))

@@ -44,6 +44,10 @@ class Console:
 
 def run_command(name: str, arguments: dict[str, Any], console: Console) -> int:
     """Run a command with its parsed flags, and give the exit status."""
+    if pairs := arguments.get("select"):
+        arguments["select"] = dict(pairs)
+        if len(set(pairs)) > len(arguments["select"]):
+            raise InputError("--select requires two values of one column. Give each column once.")
     return _COMMANDS.get(name, partial(_task, name))(arguments, console)
 
 
@@ -85,7 +89,8 @@ def _reproduce(arguments: dict[str, Any], console: Console) -> int:
 
 def _with_device(arguments: dict[str, Any]) -> dict[str, Any]:
     """Fold the flags that describe an SDK's device into the device."""
-    flags = {name: arguments.pop(name) for name in _DEVICE_FLAGS if name in arguments}
+    own = {"measured"} if "counts" in arguments else set()
+    flags = {name: arguments.pop(name) for name in _DEVICE_FLAGS if name in arguments.keys() - own}
     if not flags:
         return arguments
     if (sdk := sdks.owner_of_name(arguments.get("device", "sim"))) is None:

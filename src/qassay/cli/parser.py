@@ -15,7 +15,18 @@ Parser = argparse.ArgumentParser
 def parse(argv: Sequence[str]) -> dict[str, Any]:
     # Generators such as -XX,-ZZ would pass for a flag, but for the space.
     words = [f" {word}" if re.fullmatch(r"-[IXYZ_][IXYZ_,+\- ]*", word) else word for word in argv]
-    return vars(build_parser().parse_args(words))
+    parser = build_parser()
+    arguments = vars(parser.parse_args(words))
+    if (
+        arguments["command"] in ("estimate", "verify", "plan")
+        and arguments.get("task") != "reconstruct"
+        and "target" not in arguments
+    ):
+        # --counts takes every word after it, and the target may stand there.
+        if len(arguments.get("counts", ())) < 2:
+            parser.error("the following arguments are required: TARGET")
+        arguments["target"] = arguments["counts"].pop()
+    return arguments
 
 
 def build_parser() -> Parser:
@@ -26,11 +37,12 @@ def build_parser() -> Parser:
     estimate = _command(commands, "estimate", "estimate a fidelity, with an interval that is guaranteed")
     _estimate_flags(estimate)
     _device_flags(estimate)
-    _counts_flags(estimate)
+    _counts_flags(estimate, may_be_drawn=True)
 
     verify = _command(commands, "verify", "accept or reject a fidelity threshold, from the fewest copies")
     _verify_flags(verify)
     _device_flags(verify)
+    _counts_flags(verify, may_be_drawn=True)
 
     reconstruct = _command(commands, "reconstruct", "fit a matrix product operator to a mixed state")
     _reconstruct_flags(reconstruct)
@@ -52,10 +64,10 @@ def build_parser() -> Parser:
 
     analyze = _command(commands, "analyze", "add counts to a run, for its result or its next round")
     analyze.add_argument("run", metavar="DIR", help="the run's folder")
-    analyze.add_argument(
-        "counts", metavar="COUNTS", nargs="*", default=[], help="files of setting,outcome,count"
-    )
+    analyze.add_argument("counts", metavar="COUNTS", nargs="*", default=[], help="files or folders of counts")
     _reading_flags(analyze)
+    _measured_flag(analyze)
+    _leakage_flag(analyze)
 
     export = _command(commands, "export", "write a run's waiting settings as OpenQASM files")
     export.add_argument("run", metavar="DIR", help="the run's folder")
@@ -109,8 +121,23 @@ def _flag_bit(text: str) -> tuple[str | int, int]:
 
 def _measured_flag(command: Parser) -> None:
     command.add_argument(
-        "--measured", type=_indices, metavar="Q,Q,...", help="the circuit's qubits that hold the target"
+        "--measured", type=_indices, metavar="Q,Q,...", help="the qubits or saved bits that hold the target"
     )
+
+
+def _leakage_flag(command: Parser) -> None:
+    command.add_argument(
+        "--leakage",
+        choices=["fail", "discard"],
+        help="what becomes of a shot in which the digit 2 marks a lost qubit",
+    )
+
+
+def _selection(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (name and equals):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a column and its value, such as delay_us=20")
+    return name, value
 
 
 def _run_flags(command: Parser) -> None:
@@ -120,6 +147,7 @@ def _run_flags(command: Parser) -> None:
     add("--setting-seconds", type=float, metavar="S", help="the time of a change of setting")
     add("--seed", type=int, help="fixes the drawn settings and the embedded simulator")
     add("--run", metavar="DIR", help="keep the run in this folder, and resume it from there")
+    _leakage_flag(command)
 
 
 def _target_flags(command: Parser) -> None:
@@ -127,6 +155,7 @@ def _target_flags(command: Parser) -> None:
     add(
         "target",
         metavar="TARGET",
+        nargs="?",
         help="a name such as ghz:8, a .qasm, .stim, .npy or .npz file, or generators",
     )
     add("--gate", action="store_true", help="the target is a gate, such as cx, qft:3 or a circuit file")
@@ -137,7 +166,10 @@ def _estimate_flags(command: Parser) -> None:
     add = command.add_argument
     add("--epsilon", type=float, help="the interval's half-width (default 0.01)")
     add("--confidence", type=float, help="the interval's coverage (default 0.95)")
-    add("--method", help="auto (default), flammia-liu, light-cone, and for gates two-design or classical")
+    add(
+        "--method",
+        help="auto (default), flammia-liu, light-cone, two-design, classical, or in a plan projectors",
+    )
     add("--max-settings", type=_number, metavar="N", help="the most distinct settings of the whole run")
     add(
         "--readout",
@@ -173,9 +205,22 @@ def _reconstruct_flags(command: Parser) -> None:
     _run_flags(command)
 
 
-def _counts_flags(command: Parser) -> None:
-    command.add_argument("--counts", metavar="FILE", help="counts already taken, in place of a device")
+def _counts_flags(command: Parser, may_be_drawn: bool = False) -> None:
+    add = command.add_argument
+    add(
+        "--counts",
+        metavar="FILE",
+        nargs="+",
+        action="extend",
+        help="files or a folder of counts, in place of a device",
+    )
     _reading_flags(command)
+    if may_be_drawn:
+        add(
+            "--drawn",
+            choices=["pauli", "haar", "stabilizers"],
+            help="the counts' settings were drawn uniformly from these",
+        )
 
 
 def _device_flags(command: Parser) -> None:
@@ -198,3 +243,7 @@ def _reading_flags(command: Parser) -> None:
         choices=["first", "last", "all-last"],
         help="where qubit 0 stands in the outcomes: first (default), last as in Qiskit, or last in bases too",
     )
+    add = command.add_argument
+    add("--format", help="what the counts cannot show: ionq, projectors or projectors-swap-rl")
+    add("--shots-per-setting", type=_number, metavar="N", help="the shots behind probabilities or means")
+    add("--select", type=_selection, action="append", metavar="COLUMN=VALUE", help="keep only such rows")

@@ -154,5 +154,6 @@ class Offer:
     design: Callable[[float], Design]  # for a guessed fidelity. Every guess must give the same settings
     corrects_readout: bool = False  # whether it is a `SampledDesign` whose scorer has `corrected`
     gives_average: bool = False  # whether its mean is a gate's average fidelity, from entangled inputs
+    is_bounded: bool = True  # whether its scores have a finite span
     exact: Strategy | None = None  # the same tests, for exact statistics where every shot can have its own
     is_final: bool = False  # whether no later design of the table need be asked

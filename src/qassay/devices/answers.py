@@ -10,9 +10,11 @@ import numpy as np
 
 from qassay.errors import DeviceError
 from qassay.experiment import Counts, Setting
+from qassay.experiment.counts import LEAKED, from_digits
 from qassay.support.objects import has_qubit_0_last
 
 _SHAPE = "a mapping from outcome to count, or a 0/1 array of shape (shots, qubits)"
+_IF_LEAKED = f" If {LEAKED} marks a leaked or lost qubit, give leakage as 'fail' or 'discard'."
 # Counts are summed as doubles further on, which are exact up to here.
 MAX_COUNT = 2**53
 # Wide outcomes hardly ever repeat, so merging a larger table would only double its memory.
@@ -55,7 +57,9 @@ class CountsByRound(Sequence[Mapping[str, int]]):
         return reprlib.repr(self[:7])
 
 
-def collect(results: Iterable[Any], settings: Sequence[Setting], qubits: int) -> Counts:
+def collect(
+    results: Iterable[Any], settings: Sequence[Setting], qubits: int, may_leak: bool = False
+) -> Counts:
     """Check a device's answer to `settings` and merge it. A setting may get any number of shots."""
     if isinstance(results, CountsByRound):
         _check_number(len(results), len(settings))
@@ -77,9 +81,9 @@ def collect(results: Iterable[Any], settings: Sequence[Setting], qubits: int) ->
             is_last = has_qubit_0_last(result)
             mappings[index] = {str(key)[::-1]: n for key, n in result.items()} if is_last else result
         else:
-            arrays[index] = _packed_shots(index, result, qubits)
+            arrays[index] = _packed_shots(index, result, qubits, may_leak)
     _check_number(len(mappings) + len(arrays), len(settings))
-    counts = Counts.join([_from_mappings(mappings, qubits), _from_arrays(arrays, qubits)])
+    counts = Counts.join([_from_mappings(mappings, qubits, may_leak), _from_arrays(arrays, qubits)])
     return counts if _is_huge(counts) else counts.merged()
 
 
@@ -104,7 +108,8 @@ def _wrong_width(index: int, got: int, qubits: int) -> DeviceError:
     )
 
 
-def _packed_shots(index: int, result: Any, qubits: int) -> np.ndarray:
+def _packed_shots(index: int, result: Any, qubits: int, may_leak: bool) -> np.ndarray:
+    """The bits, and with `may_leak` a second layer that marks the leaked qubits."""
     try:
         array = np.asarray(result)
     except (TypeError, ValueError):
@@ -118,43 +123,49 @@ def _packed_shots(index: int, result: Any, qubits: int) -> np.ndarray:
             f"The device's result {index} has shape {array.shape}, but the target has {qubits} qubits. "
             "Return one row for each shot and one column for each qubit."
         )
-    ones = array == 1
-    if np.count_nonzero(ones) != np.count_nonzero(array):
+    layers = np.array([array == digit for digit in (1, LEAKED)[: 1 + may_leak]])
+    if np.count_nonzero(layers) != np.count_nonzero(array):
+        value = array[~layers.any(axis=0) & (array != 0)][0]
         raise DeviceError(
-            f"The device's result {index} holds the value {array[~ones & (array != 0)][0]}. "
-            "Return 0 for the +1 eigenvalue and 1 for the -1 eigenvalue."
+            f"The device's result {index} holds the value {value}. Return 0 for the +1 eigenvalue and 1 for "
+            f"the -1 eigenvalue.{_IF_LEAKED * int(value == LEAKED)}"
         )
-    return np.packbits(ones, axis=1)
+    return np.packbits(layers, axis=2)
 
 
 def _from_arrays(arrays: Mapping[int, np.ndarray], qubits: int) -> Counts:
     if not arrays:
         return Counts.empty(qubits)
-    setting = np.repeat(np.fromiter(arrays, np.int64), [len(array) for array in arrays.values()])
-    return Counts(setting, np.concatenate(list(arrays.values())), np.ones(len(setting), np.int64)).unpacked(
-        qubits
+    setting = np.repeat(np.fromiter(arrays, np.int64), [array.shape[1] for array in arrays.values()])
+    bits, *leaked = np.unpackbits(np.concatenate(list(arrays.values()), axis=1), axis=2, count=qubits)
+    return Counts(
+        setting, bits, np.ones(len(setting), np.int64), *(each > 0 for each in leaked if each.any())
     )
 
 
-def _from_mappings(mappings: Mapping[int, Mapping[Any, Any]], qubits: int) -> Counts:
+def _from_mappings(mappings: Mapping[int, Mapping[Any, Any]], qubits: int, may_leak: bool) -> Counts:
     setting = np.repeat(np.fromiter(mappings, np.int64), [len(mapping) for mapping in mappings.values()])
     if not len(setting):
         return Counts.empty(qubits)
     keys = [key for mapping in mappings.values() for key in mapping]
     values = [value for mapping in mappings.values() for value in mapping.values()]
-    return Counts(setting, _outcomes(keys, setting, qubits), _counts(values, setting))
+    return from_digits(
+        setting, _outcomes(keys, setting, qubits, LEAKED if may_leak else 1), _counts(values, setting)
+    )
 
 
-def _outcomes(keys: list[Any], setting: np.ndarray, qubits: int) -> np.ndarray:
+def _outcomes(keys: list[Any], setting: np.ndarray, qubits: int, top: int) -> np.ndarray:
     texts = [key if isinstance(key, str) else _spell(key) for key in keys]
     lengths = np.fromiter(map(len, texts), np.int64, len(texts))
-    # Any character other than 0 and 1 becomes one byte, which wraps round to more than 1.
+    # Any other character becomes one byte, which wraps round to more than the top digit.
     bits = np.frombuffer("".join(texts).encode("ascii", "replace"), np.uint8) - np.uint8(ord("0"))
-    if bits.max(initial=0) > 1:
-        row = np.searchsorted(np.cumsum(lengths), np.argmax(bits > 1), side="right")
+    if bits.max(initial=0) > top:
+        row = np.searchsorted(np.cumsum(lengths), np.argmax(bits > top), side="right")
         raise DeviceError(
             f"The device's result {setting[row]} has the outcome {reprlib.repr(keys[row])}. Write an "
             f"outcome as a string or tuple of {qubits} zeros and ones, qubit 0 first, without spaces."
+            + _IF_LEAKED
+            * int(bits.max() == LEAKED)
         )
     if (lengths != qubits).any():
         row = np.argmax(lengths != qubits)
@@ -162,7 +173,7 @@ def _outcomes(keys: list[Any], setting: np.ndarray, qubits: int) -> np.ndarray:
     return bits.reshape(-1, qubits)
 
 
-_DIGITS: dict[Any, str] = {0: "0", 1: "1", "0": "0", "1": "1"}
+_DIGITS: dict[Any, str] = {key: str(digit) for digit in (0, 1, LEAKED) for key in (digit, str(digit))}
 
 
 def _spell(key: Any) -> str:

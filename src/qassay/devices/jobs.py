@@ -29,8 +29,8 @@ class Answer:
     discarded: int = 0
     ran: int = 0  # all the shots that were run, where that may be more than the results hold
 
-    def counts(self, settings: Sequence[Setting], qubits: int) -> Counts:
-        counts = collect(self.results, settings, qubits)
+    def counts(self, settings: Sequence[Setting], qubits: int, may_leak: bool = False) -> Counts:
+        counts = collect(self.results, settings, qubits, may_leak)
         got, asked = counts.shots(len(settings)), np.array([setting.shots for setting in settings])
         if (wrong := np.flatnonzero((got > asked) | ((got < asked) & (not self.discarded)))).size:
             raise DeviceError(
@@ -112,7 +112,7 @@ class JobDevice(ABC):
                 asked = [replace(rest[index], shots=shots) for index, shots in job]
                 answer = self.submit(asked, "").wait()
                 counts = answer.counts(asked, self.qubits)
-                patience.note(answer)
+                patience.note(answer.kept, answer.discarded)
                 place = waiting[[index for index, _ in job]]
                 missing[place] -= counts.shots(len(asked))
                 parts.append(counts.renumbered(place[counts.setting]))
@@ -137,12 +137,12 @@ class Patience:
     def __init__(self) -> None:
         self._discarded = 0
 
-    def note(self, answer: Answer) -> None:
-        self._discarded = (
-            0 if answer.kept or not answer.discarded else self._discarded + max(answer.discarded, 1000)
-        )
+    def note(self, kept: int, discarded: int) -> None:
+        self._discarded = 0 if kept or not discarded else self._discarded + max(discarded, 1000)
         if self._discarded >= _MOST_DISCARDED:
-            raise DeviceError("Post-selection keeps no shots. Check the flag bits and their values.")
+            raise DeviceError(
+                "Post-selection keeps no shots. Check the flag bits and their values, and any leakage."
+            )
 
 
 class FunctionDevice(JobDevice):

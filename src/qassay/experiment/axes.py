@@ -13,6 +13,8 @@ from qassay.errors import InputError
 # I, which appears only in counts that users bring, marks a qubit whose outcome carries no information.
 DIRECTIONS = np.array([[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]])
 
+POLARISATIONS = "DARLHV"  # the outcomes 0 and 1 of X, of Y and of Z
+
 _PAULI_BASIS = re.compile("[IXYZ]+")
 _CALIBRATE = "calibrate:"
 _PRODUCT_INPUT = re.compile("(?:[XYZ][+-])+")
@@ -33,6 +35,11 @@ def directions(bases: Sequence[str]) -> np.ndarray:
 def tokens(basis: str) -> list[str]:
     """One piece of text for each qubit."""
     return list(basis) if is_pauli(basis) else basis.split()
+
+
+def from_tokens(pieces: Sequence[str]) -> str:
+    """The inverse of `tokens`."""
+    return "".join(pieces) if is_pauli("".join(pieces)) else " ".join(pieces)
 
 
 def _direction(token: str) -> Sequence[float]:
@@ -56,7 +63,7 @@ def spell_basis(bloch: np.ndarray) -> str:
             pieces.append(paulis.LETTERS[letter[0]])
         else:
             pieces.append(f"{math.atan2(math.hypot(x, y), z):.12f}:{math.atan2(y, x):.12f}")
-    return "".join(pieces) if is_pauli("".join(pieces)) else " ".join(pieces)
+    return from_tokens(pieces)
 
 
 def angles(bloch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -103,6 +110,11 @@ def read_inputs(prepares: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
     """The inverse of `spell_inputs`."""
     signs = np.frombuffer("".join(prepares).encode(), np.uint8)[1::2].reshape(len(prepares), -1)
     return paulis.to_codes([prepare[::2] for prepare in prepares]), signs == ord("-")
+
+
+def spell_polarisations(codes: np.ndarray, bits: np.ndarray) -> list[str]:
+    """A label such as `HD` for each row of axes 1 to 3 and outcomes."""
+    return ["".join(row) for row in np.array(list(POLARISATIONS))[2 * (codes - 1) + bits]]
 
 
 def bloch_vector(ket: np.ndarray) -> np.ndarray:

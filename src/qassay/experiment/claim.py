@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 from qassay.errors import InputError
-from qassay.experiment.options import Options
+from qassay.experiment.options import CountsOptions, Options
 from qassay.limits import MAX_TESTS, MAX_TESTS_BYTES
 from qassay.support.arguments import one_of, real
 
@@ -55,6 +55,11 @@ class Claim(Options):
             "is sure to pass" if has_tests else f"is promised to pass, with probability {self.confidence:g}"
         )
         return f"{text} Only a perfect device {chance}; set expect to the fidelity that you expect."
+
+
+@dataclass(kw_only=True)
+class CountsClaim(Claim, CountsOptions):
+    """The options of `verify` with counts."""
 
 
 def plain_tests(source: Any) -> list[Any]:

@@ -9,6 +9,8 @@ import numpy as np
 
 from qassay.support.records import Arrays, Stored
 
+LEAKED = 2  # the digit that marks a leaked or lost qubit
+
 
 @dataclass(frozen=True, eq=False)
 class Counts(Stored, kind="counts"):
@@ -60,6 +62,15 @@ class Counts(Stored, kind="counts"):
 
     def rows(self, keep: np.ndarray | slice) -> "Counts":
         return Counts(**{name: column[keep] for name, column in self._columns.items()})
+
+    @property
+    def has_leaked(self) -> np.ndarray:
+        """For each row, whether any of its qubits has."""
+        return np.zeros(len(self.count), bool) if self.leaked is None else np.asarray(self.leaked.any(axis=1))
+
+    def intact(self) -> "Counts":
+        """The shots in which no qubit leaked."""
+        return self if self.leaked is None else replace(self.rows(~self.has_leaked), leaked=None)
 
     def renumbered(self, setting: np.ndarray) -> "Counts":
         """With another setting for each row."""
@@ -137,6 +148,12 @@ class Counts(Stored, kind="counts"):
             starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
             keys, count = keys[starts], np.add.reduceat(self.count[order], starts)
         return Counts(keys >> qubits, low_bits(keys, qubits), count.astype(np.int64, copy=False))
+
+
+def from_digits(setting: np.ndarray, digits: np.ndarray, count: np.ndarray) -> Counts:
+    """From outcomes in which the digit `LEAKED` may stand for a bit."""
+    leaked = digits == LEAKED
+    return Counts(setting, digits & 1, count, leaked if leaked.any() else None)
 
 
 def low_bits(values: np.ndarray, width: int) -> np.ndarray:

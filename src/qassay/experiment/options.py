@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from qassay.errors import LimitError
 from qassay.limits import DEFAULT_MAX_SETTINGS, DEFAULT_MAX_SHOTS, NOTABLE_SHOTS
-from qassay.support.arguments import real, whole
+from qassay.support.arguments import one_of, real, whole
 
+Leakage = Literal["fail", "discard"]
+Drawn = Literal["pauli", "haar", "stabilizers"]
 StateMethod = Literal["auto", "flammia-liu", "light-cone"]
 GateMethod = Literal["auto", "flammia-liu", "two-design", "classical"]
 
@@ -17,14 +19,17 @@ _SETTING_IN_SHOTS = 5
 
 @dataclass(kw_only=True)
 class Options:
-    """The limits and the clock, which every task has."""
+    """The limits, the clock and what a leaked qubit means, which every task has."""
 
     method: str = "auto"
     max_shots: int | None = None
     shot_seconds: float | None = None
     setting_seconds: float | None = None
+    leakage: str | None = None
 
     def __post_init__(self) -> None:
+        if self.leakage is not None:
+            one_of("leakage", self.leakage, get_args(Leakage))
         if self.max_shots is not None:
             self.max_shots = whole("max_shots", self.max_shots)
         for name in ("shot_seconds", "setting_seconds"):
@@ -96,3 +101,20 @@ class Goal(Options):
     @property
     def setting_limit(self) -> int:
         return self.max_settings or DEFAULT_MAX_SETTINGS
+
+
+@dataclass(kw_only=True)
+class CountsOptions(Options):
+    """What only the user can know about counts that were already taken."""
+
+    drawn: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.drawn is not None:
+            one_of("drawn", self.drawn, get_args(Drawn))
+
+
+@dataclass(kw_only=True)
+class CountsGoal(Goal, CountsOptions):
+    """The options of `estimate` with counts."""

@@ -28,6 +28,8 @@ class Request(Options):
             raise LimitError(
                 f"reconstruct takes up to {MAX_FIT_QUBITS} qubits. Reconstruct a part of the chain."
             )
+        if self.leakage == "fail":
+            raise InputError("A reconstruction has no level for a leaked qubit. Give leakage as 'discard'.")
         if self.max_bond is not None:
             self.max_bond = whole("max_bond", self.max_bond, 1, MAX_FIT_BOND)
         if self.window is not None:

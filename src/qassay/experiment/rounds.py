@@ -10,7 +10,7 @@ import numpy as np
 
 from qassay.errors import InputError
 from qassay.experiment.counts import Counts
-from qassay.experiment.settings import RepeatedSetting, Setting, distinct, in_standard_order
+from qassay.experiment.settings import ParitySetting, RepeatedSetting, Setting, distinct, in_standard_order
 from qassay.support.files import pack_texts, unpack_texts
 from qassay.support.records import Arrays, Stored
 
@@ -93,18 +93,29 @@ class Round(Stored, kind="round"):
         return len(set(self.visits))
 
     def to_arrays(self) -> dict[str, np.ndarray]:
+        twirls = [
+            " ".join(each.twirls) if isinstance(each, RepeatedSetting) else "" for each in self.settings
+        ]
+        rounding = {
+            row: each.rounding for row, each in enumerate(self.settings) if isinstance(each, ParitySetting)
+        }
         return Stored.to_arrays(replace(self, settings=())) | {
             "prepare": pack_texts([setting.prepare for setting in self.settings]),
             "basis": pack_texts([setting.basis for setting in self.settings]),
-            "twirls": pack_texts([" ".join(setting.configuration[2:]) for setting in self.settings]),
+            "twirls": pack_texts(twirls),
             "shots": self.shots,
+            "parities": np.array(list(rounding), np.int64),
+            "rounding": np.array(list(rounding.values())),
         }
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
         texts = (unpack_texts(arrays[name]) for name in ("prepare", "basis", "twirls"))
-        settings = tuple(map(_setting, *texts, arrays["shots"].tolist()))
-        return replace(super().from_arrays(arrays), settings=settings)
+        settings = list(map(_setting, *texts, arrays["shots"].tolist()))
+        for row, rounding in zip(arrays.get("parities", ()), arrays.get("rounding", ()), strict=True):
+            plain = settings[row]
+            settings[row] = ParitySetting(plain.prepare, plain.basis, plain.shots, float(rounding))
+        return replace(super().from_arrays(arrays), settings=tuple(settings))
 
 
 def _setting(prepare: str, basis: str, twirls: str, shots: int) -> Setting:
@@ -138,7 +149,9 @@ class Measured:
         return np.asarray(self.counts.count * (self.round.shots / self.shots)[self.counts.setting])
 
     def scores(self) -> np.ndarray:
-        return Scorer.of(self).scores(self.counts)
+        """A shot with a leaked qubit scores 0, as a state orthogonal to the target does on average."""
+        scores = Scorer.of(self).scores(self.counts)
+        return scores if self.counts.leaked is None else np.where(self.counts.has_leaked, 0.0, scores)
 
 
 History = Sequence[Measured]

@@ -48,6 +48,20 @@ class RepeatedSetting(Setting):
         return self.prepare, self.basis, *self.twirls
 
 
+@dataclass(frozen=True, slots=True)
+class ParitySetting(Setting):
+    """Of its shots, only the parity was kept: a mean of a Pauli string, say. No device is ever sent one.
+
+    The counts hold the parity as the bit of the first measured qubit.
+    """
+
+    rounding: float  # the share of its shots that may have the other parity, since the mean was rounded
+
+    @property
+    def configuration(self) -> tuple[str, ...]:
+        return self.prepare, self.basis, f"parity±{self.rounding}"
+
+
 def distinct(settings: Iterable[Setting]) -> set[tuple[str, ...]]:
     return {setting.configuration for setting in settings}
 

@@ -31,6 +31,10 @@ class Protocol(ABC):
         """The round that follows some complete rounds, or None at the end."""
         return None
 
+    def counting_times(self) -> dict[str, float]:
+        """The seconds for each projector, if the plan is for one detector a qubit, and so has no rounds."""
+        return {}
+
     @abstractmethod
     def conclude(self, history: History, finished: bool) -> Result:
         """What the counts prove. Unless `finished`, the last round may still lack counts."""

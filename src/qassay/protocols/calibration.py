@@ -26,7 +26,7 @@ def calibration_round(qubits: int, shots: int) -> Round:
 
 def tallied(settings: Sequence[Setting], counts: Counts) -> Calibration:
     """From any bit strings measured in Z, written as calibration inputs or as products of Z+ and Z−."""
-    qubits = counts.outcomes.shape[1]
+    counts, qubits = counts.intact(), counts.outcomes.shape[1]
     prepared = np.array([_bits(setting, qubits) for setting in settings])[counts.setting]
     shots = np.stack([counts.count @ (prepared == bit) for bit in (0, 1)], axis=1)
     flips = np.stack(

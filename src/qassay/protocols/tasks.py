@@ -9,16 +9,21 @@ import numpy as np
 
 from qassay.errors import InputError
 from qassay.experiment import Claim, Goal, Request
-from qassay.experiment.options import Options
+from qassay.experiment.claim import CountsClaim
+from qassay.experiment.options import CountsGoal, Options
 from qassay.protocols.base import Protocol
 from qassay.protocols.checks.protocol import Checked
+from qassay.protocols.counts.projector_plan import ProjectorPlan
 from qassay.protocols.counts.protocol import ExistingCounts
 from qassay.protocols.estimate.protocol import Estimation
 from qassay.protocols.reconstruct.protocol import Tomography, TomographyOfCounts
+from qassay.protocols.verify.by_counts import VerificationOfCounts
 from qassay.protocols.verify.protocol import Verification
 from qassay.support.arguments import one_of
 from qassay.targets import Target
 from qassay.targets.storage import to_stored
+
+PROJECTOR_PLAN = "projector-counts"
 
 # Run folders store these names.
 _KINDS: dict[str, tuple[type[Options], Callable[[Any, Any], Protocol]]] = {
@@ -26,7 +31,9 @@ _KINDS: dict[str, tuple[type[Options], Callable[[Any, Any], Protocol]]] = {
     "verify": (Claim, Verification),
     "reconstruct": (Request, Tomography),
     "reconstruct-counts": (Request, TomographyOfCounts),
-    "counts": (Goal, ExistingCounts),
+    "counts": (CountsGoal, ExistingCounts),
+    "verify-counts": (CountsClaim, VerificationOfCounts),
+    PROJECTOR_PLAN: (Goal, ProjectorPlan),
 }
 
 
@@ -79,7 +86,9 @@ class Task:
         """Text that differs between tasks whose settings may differ."""
         arrays = self.target_arrays
         target = hashlib.sha256(b"".join(arrays[name].tobytes() for name in sorted(arrays))).hexdigest()
-        return f"{self.kind} {self.option_values} {target}"
+        # Left out when it is not given, so that a seed keeps the ids that it had in the first release.
+        options = {name: value for name, value in self.option_values.items() if name != "leakage" or value}
+        return f"{self.kind} {options} {target}"
 
     def protocol(self) -> Checked:
         return Checked(_KINDS[self.kind][1](self.target, self.options), self.target, self.corrects_readout)

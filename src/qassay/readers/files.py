@@ -1,17 +1,21 @@
 """An open file, with what its first bytes say about it."""
 
 import io
+from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
+from qassay.readers import limits
 from qassay.support.text import marked_encoding
+
+_HEAD_BYTES = 4096
 
 
 class File:
     """Formats are told by their content before their suffix, since people rename files."""
 
     def __init__(self, path: Path, stream: BinaryIO) -> None:
-        self.path, self.stream, self.head = path, stream, stream.read(4096)
+        self.path, self.stream, self.head = path, stream, stream.read(_HEAD_BYTES)
         self.is_zip = self.head.startswith(b"PK\x03\x04")
 
     @property
@@ -23,6 +27,19 @@ class File:
             return "utf-16-be" if even > odd else "utf-16-le"
         return "utf-8-sig"
 
+    @property
+    def first_lines(self) -> list[str]:
+        """Those of the head that are neither empty nor comments. Only a lone one may be cut short."""
+        lines = self.head.decode(self.encoding, "replace").splitlines()
+        whole = lines[:-1] if len(self.head) == _HEAD_BYTES and len(lines) > 1 else lines
+        return [line.strip() for line in whole if line.strip() and not line.lstrip().startswith("#")]
+
+    def text(self, limit: int) -> str:
+        """All of it, for a format that is parsed whole."""
+        limits.check(self.path.stat().st_size, limit, "bytes in a file of this format", "Save it as CSV.")
+        with self.decoded(newline=None) as decoded:
+            return decoded.read()
+
     def decoded(self, newline: str | None = "") -> io.TextIOWrapper:
         """The text, from its start.
 
@@ -32,3 +49,11 @@ class File:
         self.stream.seek(0)
         errors = "surrogateescape" if self.encoding == "utf-8-sig" else "strict"
         return io.TextIOWrapper(self.stream, encoding=self.encoding, errors=errors, newline=newline)
+
+
+@dataclass(frozen=True)
+class FilePair:
+    """Counts in one file, and their bases or their configuration in another."""
+
+    counts: File
+    beside: File

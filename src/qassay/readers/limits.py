@@ -8,11 +8,16 @@ MAX_SETTINGS = 2_000_000
 # Rows times qubits: the table that is returned takes one byte for each.
 MAX_OUTCOME_BITS = 2_000_000_000
 
+MAX_FILES = 100_000
 MAX_FILE_BYTES = 2 * 2**30
 MAX_LINE_CHARACTERS = 2**20
 # JSON is parsed whole, and takes several times its size in memory.
 MAX_JSON_BYTES = 256 * 2**20
-# A workbook, or all the arrays of a saved Runtime result, once decompressed.
+# Text with Python's brackets is parsed far more slowly.
+MAX_LITERAL_BYTES = 16 * 2**20
+# How deep results may lie in wrappers, and lists in lists.
+MAX_DEPTH = 12
+# A workbook, a NumPy archive, or all the arrays of a saved Runtime result, once decompressed.
 MAX_UNPACKED_BYTES = 512 * 2**20
 MAX_SHEET_ROWS = 2**20
 # All the `prepare` circuits that one counts file names.

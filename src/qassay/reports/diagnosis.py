@@ -26,7 +26,7 @@ _TELLING_SHOTS = 20
 
 def diagnose(target: Target, history: History) -> list[Bars]:
     settings, counts = _pooled(history)
-    if not counts.total:
+    if not counts.total or counts.exposure is not None:
         return []
     if target.qubits <= _DENSE_QUBITS:
         return _from_tables(target, settings, counts)
@@ -40,12 +40,12 @@ def diagnose(target: Target, history: History) -> list[Bars]:
 
 
 def _pooled(history: History) -> tuple[Sequence[Setting], Counts]:
-    """All rounds by distinct setting, without calibrations and without bases that leave a qubit out."""
-    data = Dataset(*all_counts(history))
+    """All rounds by distinct setting, as far as they hold whole outcomes of the target."""
+    data = Dataset(*all_counts(history)).intact()
     is_plain = [
         axes.calibration_bits(each.prepare) is None and "I" not in each.basis for each in data.settings
     ]
-    data = data.only(np.flatnonzero(is_plain & (data.shots > 0)))
+    data = data.only(np.flatnonzero(is_plain & (data.shots > 0) & ~data.is_parity))
     return data.settings, data.counts.merged()
 
 
@@ -137,8 +137,11 @@ def _from_parities(history: History) -> list[Bars]:
     tallies = []
     for measured in history:
         if isinstance(checks := measured.round.scorer, Checks) and (checks.rule == Rule.PARITY).all():
-            rows, counts = len(measured.shots), measured.counts  # a limit may have cut the round short
-            tallies.append((checks.mask[:rows], measured.shots, counts.sums(~checks.raw(counts), rows)))
+            rows, counts = (
+                len(measured.shots),
+                measured.counts.intact(),
+            )  # a limit may have cut the round short
+            tallies.append((checks.mask[:rows], counts.shots(rows), counts.sums(~checks.raw(counts), rows)))
     if not tallies:
         return []
     masks, shots, failures = map(np.concatenate, zip(*tallies, strict=True))

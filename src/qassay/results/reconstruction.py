@@ -19,7 +19,8 @@ class Reconstruction(Result):
         bond, window: Its bond dimension, and the width of the reduced states that the fit started from.
         held_out_error, shot_noise: The relative squared error on unseen data, and that of the true state.
         sampled_distance, entries: D_s of Lidiak et al., and the expectation values asked of a function.
-        purity, least_eigenvalue: The fit is not made positive. Past 8 qubits, this is of any 5 neighbours.
+        purity, least_eigenvalue: Only the method "likelihood" keeps the fit positive. Past 8 qubits, the
+            eigenvalue is that of any 5 neighbours.
         target_fidelity, projected_fidelity: By the fit, and up to 8 qubits by its nearest physical state.
         direct_interval: For the same fidelity, a guaranteed 95% interval that owes nothing to the fit.
         true_distance: On the embedded simulator, the relative squared Frobenius distance D from its state.
@@ -58,16 +59,19 @@ class Reconstruction(Result):
             return [("state", "not fitted" if self.contradiction == "gross" else "not yet fitted")]
         noise = "" if self.shot_noise is None else f", where shot noise alone gives {self.shot_noise:.3g}"
         place = f", in {self.state_file}" if self.state_file else ""
-        rows = [
-            ("state", f"{self.state.qubits} qubits, bond {self.bond}{place}"),
-            ("held-out error", f"{self.held_out_error:.3g}{noise}"),
-            ("purity", f"{self.purity:.4g} by the fit"),
-            ("least eigenvalue", f"{self.least_eigenvalue:.2g} by the fit, which is not made positive"),
-        ]
+        rows = [("state", f"{self.state.qubits} qubits, bond {self.bond}{place}")]
+        # Only the likeliest state uses all the counts, and it is positive.
+        if is_free := self.held_out_error is not None:
+            rows.append(("held-out error", f"{self.held_out_error:.3g}{noise}"))
+        rows.append(("purity", f"{self.purity:.4g} by the fit"))
+        if is_free:
+            rows.append(
+                ("least eigenvalue", f"{self.least_eigenvalue:.2g} by the fit, which is not made positive")
+            )
         if self.target_fidelity is not None:
             direct = f"; directly, {claim(None, self.direct_interval, 0.95)}" if self.direct_interval else ""
             rows.append(("fidelity", f"{self.target_fidelity:.4f} by the fit{direct}"))
-        if self.projected_fidelity is not None:
+        if self.projected_fidelity is not None and is_free:
             rows.append(
                 ("", f"{self.projected_fidelity:.4f} by its density_matrix(), which is made positive")
             )

@@ -16,6 +16,7 @@ from qassay.errors import DeviceError, InputError, QassayError
 from qassay.experiment import Counts
 from qassay.experiment.settings import RepeatedSetting
 from qassay.limits import NOTABLE_SHOTS
+from qassay.runs.leakage import sifted
 from qassay.runs.records import Ticket
 from qassay.runs.session import Pending, Session
 from qassay.support import notices
@@ -79,17 +80,19 @@ def _collect_earlier_job(session: Session, device: JobDevice, patience: Patience
 
 
 def _wait(session: Session, job: Job, asked: Pending, ticket: Ticket, patience: Patience) -> None:
+    leakage = session.task.options.leakage
     try:
         with _blaming_the_device():
             answer = job.wait()
-            counts = answer.counts(asked.settings, session.protocol.qubits)
+            counts = answer.counts(asked.settings, session.protocol.qubits, may_leak=leakage is not None)
     except JobFailed as failure:
         if not isinstance(failure, JobLost):
             session.keep(replace(ticket, at_stake=False))
         raise
     part = replace(asked.part(counts), digest=ticket.tag, kept=answer.kept, discarded=answer.discarded)
-    session.record(replace(part, unused=max(answer.ran - counts.total, 0)))
-    patience.note(answer)
+    part = sifted(replace(part, unused=max(answer.ran - counts.total, 0)), leakage)
+    session.record(part)
+    patience.note(part.kept, part.discarded)
 
 
 def _announce(session: Session, pending: Pending) -> None:

@@ -12,9 +12,10 @@ from qassay.errors import InputError
 from qassay.experiment import Counts, Round
 from qassay.experiment.settings import in_standard_order
 from qassay.protocols.checks.judgement import NO_CLAIM
-from qassay.readers import read_counts
-from qassay.readers.table.builder import CountsTable
+from qassay.readers import Reading, read_counts
+from qassay.readers.counts_table import CountsTable
 from qassay.runs import matching
+from qassay.runs.leakage import sifted
 from qassay.runs.records import Part
 from qassay.runs.session import Session
 
@@ -29,9 +30,9 @@ class Delivery:
     table: CountsTable
 
 
-def read(source: Any, qubits: int, bit_order: str | None) -> CountsTable:
+def read(source: Any, qubits: int, reading: Reading) -> CountsTable:
     """Counts, unless their own rows contradict each other grossly."""
-    table = read_counts(source, qubits, bit_order=bit_order)
+    table = read_counts(source, qubits, **vars(reading))
     for found in table.contradictions:
         if found.is_gross:
             raise InputError(f"{NO_CLAIM} {found.text}")
@@ -39,10 +40,10 @@ def read(source: Any, qubits: int, bit_order: str | None) -> CountsTable:
 
 
 def take_planned(
-    session: Session, sources: Sequence[Any], bit_order: str | None
+    session: Session, sources: Sequence[Any], reading: Reading
 ) -> tuple[list[CountsTable], list[str]]:
     """Record what is new in some sources, and return them with warnings. One refusal stops them all."""
-    deliveries = [_delivery(session, source, bit_order) for source in sources]
+    deliveries = [_delivery(session, source, reading) for source in sources]
     if len(deliveries) > 1:
         rehearsal = session.rehearsal()
         for delivery in deliveries:
@@ -53,11 +54,13 @@ def take_planned(
     return [delivery.table for delivery in deliveries], warnings
 
 
-def _delivery(session: Session, source: Any, bit_order: str | None) -> Delivery:
-    table = read(source, session.protocol.qubits, bit_order)
-    part = matching.match(session, table)
-    part = replace(part, name=table.name, digest=_by_id(part).digest(), bit_order=bit_order or "")
-    part = replace(part, contradictions=table.contradictions)
+def _delivery(session: Session, source: Any, reading: Reading) -> Delivery:
+    table = read(source, session.protocol.qubits, replace(reading, is_planned=True))
+    part = replace(matching.match(session, table), name=table.name, bit_order=reading.bit_order or "")
+    part = sifted(
+        replace(part, contradictions=table.contradictions, assumptions=table.assumptions), reading.leakage
+    )
+    part = replace(part, digest=_by_id(part).digest())
     if isinstance(source, str | os.PathLike):
         # Hashed, so that a folder which is passed on gives no more of a path away than was typed.
         part = replace(part, origin=hashlib.sha256(os.fsencode(os.path.realpath(source))).hexdigest())
@@ -146,7 +149,10 @@ def _growth(session: Session, part: Part, missing: np.ndarray) -> Part | None:
     if (now >= before).all():
         if is_same_file or not fits or not changed[again].any() or not rest[again].any():
             kept = now > before
-            added = Counts(ones.setting % 2**31, ones.outcomes, now - before).rows(kept)
+            added = replace(ones, setting=ones.setting % 2**31, count=now - before).rows(kept)
+            # Which of the discarded shots are new cannot be told, so they go by the others.
+            share = added.total / new.total
+            part = replace(part, kept=round(share * part.kept), discarded=round(share * part.discarded))
             return replace(part, counts=added, since=(ones.setting >> 31)[kept])
     elif not rest[again].any():
         return None  # those settings are complete, so their counts will be left out
@@ -163,7 +169,7 @@ def _side_by_side(new: Counts, old: Counts) -> tuple[Counts, np.ndarray, np.ndar
     old = old.rows(np.isin(old.setting, new.setting))
     # Adding one to every count keeps all the cells through a merge, in one order.
     cells = Counts.join([new, old]).merged()
-    cells = Counts(cells.setting, cells.outcomes, np.ones_like(cells.count))
+    cells = replace(cells, count=np.ones_like(cells.count))
     now, before = (Counts.join([cells, table]).merged().count - 1 for table in (new, old))
     return cells, now, before
 
@@ -178,8 +184,20 @@ def _resembles(new: Counts, old: Counts) -> bool:
 
 def take_unplanned(session: Session, table: CountsTable) -> None:
     """Make a table with its own bases the run's only round, in an order that owes nothing to its rows'."""
-    assert table.settings is not None
-    settings, counts = in_standard_order(table.settings, table.counts)
+    if table.settings is None:
+        raise InputError(
+            f"{table.name} does not say which bases were measured. Counts for a plan go to `qassay analyze "
+            "DIR COUNTS`. Others need a `basis` column, or circuits, keys or files that are named for their "
+            "bases, such as XZ."
+        )
+    whole = Part(table.counts, np.zeros_like(table.counts.setting), table.name)
+    leakage = session.task.options.leakage
+    part = sifted(replace(whole, contradictions=table.contradictions, assumptions=table.assumptions), leakage)
+    if not part.counts.intact().total:
+        raise InputError(f"{table.name}: Every shot has a leaked qubit. Check what the digit 2 stands for.")
+    present = np.unique(part.counts.setting)
+    counts = part.counts.renumbered(np.searchsorted(present, part.counts.setting))
+    settings, counts = in_standard_order([table.settings[index] for index in present], counts)
     counts = counts.merged()
     if not session.history:
         session.add_round(Round(settings))
@@ -192,5 +210,6 @@ def take_unplanned(session: Session, table: CountsTable) -> None:
     if not is_same:
         raise InputError("The run folder already holds other counts. Use a new folder.")
     if not session.parts:
-        part = Part(counts, np.zeros_like(counts.setting), table.name, counts.digest())
-        session.record(replace(part, contradictions=table.contradictions))
+        session.record(
+            replace(part, counts=counts, since=np.zeros_like(counts.setting), digest=counts.digest())
+        )

@@ -6,7 +6,7 @@ import numpy as np
 
 from qassay.errors import InputError
 from qassay.experiment import Counts, Setting, axes
-from qassay.readers.table.builder import CountsTable
+from qassay.readers.counts_table import CountsTable
 from qassay.runs.records import Part
 from qassay.runs.session import Session
 from qassay.runs.settings_file import read_id
@@ -15,7 +15,11 @@ from qassay.runs.settings_file import read_id
 def match(session: Session, table: CountsTable) -> Part:
     """Raises unless every result of the table belongs to one of this run's settings."""
     if table.ids is None and table.settings is None:
-        return _given_before(session, table.counts) or _in_listed_order(session, table)
+        return (
+            _given_before(session, table.counts)
+            or _given_before(session, table.counts.intact())
+            or _in_listed_order(session, table)
+        )
     numbers, since = _numbers(session, table)
     counts = table.counts
     return Part(counts.renumbered(numbers[counts.setting]), since[counts.setting])
@@ -39,7 +43,7 @@ def _given_before(session: Session, listed: Counts) -> Part | None:
 def _cells(counts: Counts) -> str:
     """A digest of the outcomes and their counts, whichever setting each belongs to."""
     merged = counts.merged()
-    return Counts(merged.count, merged.outcomes, np.ones_like(merged.count)).digest()
+    return replace(merged, setting=merged.count, count=np.ones_like(merged.count)).digest()
 
 
 def _in_listed_order(session: Session, table: CountsTable) -> Part:

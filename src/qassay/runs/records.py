@@ -23,7 +23,8 @@ class Part(Stored, kind="part"):
     bit_order: str = ""  # that their file was read with
     replaces: int = -1  # the index of a part that was the same shots, read in the wrong bit order
     unused: int = 0  # shots that their job ran beyond these counts
-    contradictions: tuple[Contradiction, ...] = ()  # that their file's other columns showed
+    contradictions: tuple[Contradiction, ...] = ()  # that their file's other columns, or their leaks, showed
+    assumptions: tuple[str, ...] = ()  # that were made in reading them
 
 
 @dataclass(frozen=True, eq=False)

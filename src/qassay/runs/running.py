@@ -10,12 +10,14 @@ from qassay.devices.jobs import FunctionDevice
 from qassay.errors import DeviceError, InputError
 from qassay.experiment.rounds import shots_used
 from qassay.protocols.checks.judgement import NO_CLAIM
-from qassay.protocols.tasks import Task
+from qassay.protocols.tasks import PROJECTOR_PLAN, Task
+from qassay.readers import Reading
+from qassay.readers.counts_table import CountsTable
 from qassay.results import Reconstruction, Result
-from qassay.runs import intake
-from qassay.runs.bit_order import bit_order_warnings
+from qassay.runs import intake, leakage
 from qassay.runs.driver import drive
 from qassay.runs.lookup import SIMULATOR, SimulatedDevice, as_device
+from qassay.runs.misreading import misreadings
 from qassay.runs.session import Session
 from qassay.simulator.device import Simulator
 from qassay.simulator.noise import Noise
@@ -72,30 +74,44 @@ def _device_seed(session: Session) -> list[int]:
     return [session.entropy, len(session.parts)]
 
 
-def on_counts(task: Task, counts: Any, bit_order: str | None, run: Folder) -> Result:
-    table = intake.read(counts, task.qubits, bit_order)
-    if table.settings is None:
-        raise InputError(
-            f"{table.name} has no `basis` column. Counts for a plan go to `qassay analyze DIR COUNTS`; "
-            "others need the columns basis, outcome and count."
-        )
-    # Counts that cannot be analysed are refused before any folder is made.
-    with Session.start(task, 0, None) as trial:
-        intake.take_unplanned(trial, table)
-        result = trial.result()
-        advice = bit_order_warnings(trial, result, table.bit_order)
-    # The other bit order may mend the counts, and a program that tries both in turn must go on.
-    if (refusals := [text for text in result.warnings if text.startswith(NO_CLAIM)]) and not advice:
-        raise InputError(f"{table.name}: {refusals[0]}")
+def on_counts(task: Task, counts: Any, reading: Reading, run: Folder) -> Result:
+    table = intake.read(counts, task.qubits, reading)
+    result = _tried(task, table)
     with Session.start(task, 0, run) as session:
         intake.take_unplanned(session, table)
-        return _publish(session, warned(result, (*table.warnings, *advice)))
+        return _publish(session, result)
 
 
-def on_files(session: Session, sources: Sequence[Any], bit_order: str | None) -> Result:
+def _tried(task: Task, table: CountsTable) -> Result:
+    """The result of a table with its own bases. Counts that are refused here reach no folder."""
+    with Session.start(task, 0, None) as trial:
+        intake.take_unplanned(trial, table)
+        result = _with_origin(trial, trial.result())
+        advice = misreadings(trial, result, table.bit_order, table.has_outcomes)
+    # Another reading may mend the counts, and a program that tries both in turn must go on.
+    if (refusals := [text for text in result.warnings if text.startswith(NO_CLAIM)]) and not advice:
+        raise InputError(f"{table.name}: {refusals[0]}")
+    return warned(result, (*table.warnings, *advice))
+
+
+def on_files(session: Session, sources: Sequence[Any], reading: Reading) -> Result:
+    planned = session.task.options.leakage
+    if reading.leakage not in (None, planned) and (planned or reading.leakage == "fail"):
+        raise InputError(
+            f"The run was not planned with leakage as {reading.leakage!r}, which changes what it claims. "
+            "Plan a new one."
+        )
+    if session.task.kind == PROJECTOR_PLAN and sources:
+        table = intake.read(list(sources) if len(sources) > 1 else sources[0], session.task.qubits, reading)
+        result = _tried(session.task, table)
+        if result.contradiction != "gross":
+            intake.take_unplanned(session, table)
+        return _publish(session, result)
     session.pending()
     before = len(session.parts)
-    tables, given = intake.take_planned(session, sources, bit_order)
+    tables, given = intake.take_planned(
+        session, sources, replace(reading, leakage=reading.leakage or planned)
+    )
     if len(session.parts) > before:
         return finish(session, given, bit_order=tables[-1].bit_order)
     return warned(_publish(session, _as_stored(session)), given)
@@ -107,7 +123,7 @@ def finish(
     """`bit_order` is that which the outcomes were read in, where somebody else's code wrote them."""
     result = _with_origin(session, session.result())
     if bit_order is not None:
-        given = (*given, *bit_order_warnings(session, result, bit_order))
+        given = (*given, *misreadings(session, result, bit_order))
     result = warned(result, given)
     if simulator is not None:
         if session.task.is_target(simulator.target):
@@ -157,9 +173,8 @@ def _with_origin(session: Session, result: Result) -> Result:
     if not (discarded := sum(part.discarded for part in session.parts)):
         return result
     kept = sum(part.kept for part in session.parts)
-    return replace(
-        result, kept_share=kept / (kept + discarded), assumptions=(*result.assumptions, POST_SELECTED)
-    )
+    said = (POST_SELECTED,) * (leakage.ASSUMPTIONS["discard"] not in result.assumptions)
+    return replace(result, kept_share=kept / (kept + discarded), assumptions=(*result.assumptions, *said))
 
 
 def saved(result: Reconstruction, path: str | Path) -> Reconstruction:

@@ -17,12 +17,12 @@ from qassay.experiment import Counts, Measured, Round, Setting
 from qassay.protocols.base import Protocol
 from qassay.protocols.checks.judgement import judged
 from qassay.protocols.checks.protocol import is_refuted
-from qassay.protocols.tasks import Task
+from qassay.protocols.tasks import PROJECTOR_PLAN, Task
 from qassay.results import Result
 from qassay.runs.folder import RESULT, RunFolder
 from qassay.runs.ownership import hand_over
 from qassay.runs.records import Part, Ticket
-from qassay.runs.settings_file import round_tag, run_tag, setting_id, write_settings
+from qassay.runs.settings_file import round_tag, run_tag, setting_id, write_projectors, write_settings
 from qassay.support import files
 from qassay.support.arguments import whole
 
@@ -195,13 +195,19 @@ class Session:
         pending = self.pending()
         result = self.protocol.conclude(self.history, finished=pending is None)
         in_files = dict.fromkeys(found for part in self.parts for found in part.contradictions)
-        return judged(result, self.task.target, in_files)
+        assumed = dict.fromkeys(text for part in self.parts for text in part.assumptions)
+        return judged(
+            replace(result, assumptions=(*result.assumptions, *assumed)), self.task.target, in_files
+        )
 
     def publish(self, result: Result | None = None) -> None:
         """Bring the folder's derived files up to date."""
         if self.folder is not None:
-            pending = self.pending() or Pending(np.zeros(0, int), np.zeros(0, int), ())
-            write_settings(self.folder.path, self.ids(pending), pending.settings)
+            if self.task.kind == PROJECTOR_PLAN:
+                write_projectors(self.folder.path, self.protocol.counting_times)
+            else:
+                pending = self.pending() or Pending(np.zeros(0, int), np.zeros(0, int), ())
+                write_settings(self.folder.path, self.ids(pending), pending.settings)
             if result is not None:
                 files.write_json(self.folder.path / RESULT, result.to_dict())
 

@@ -4,7 +4,7 @@ import csv
 import hashlib
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from qassay.experiment import Setting
@@ -50,6 +50,13 @@ def write_settings(folder: Path, ids: Sequence[str], settings: Sequence[Setting]
         twirls = [" ".join(setting.configuration[2:])] * has_twirls
         writer.writerow([name, prepares[setting.prepare], setting.basis, setting.shots, *twirls])
     files.write_text(folder / "settings.csv", text.getvalue())
+
+
+def write_projectors(folder: Path, counting_times: Callable[[], dict[str, float]]) -> None:
+    """A table whose counts are to be filled in. It is written once, since people fill in this very file."""
+    if not (path := folder / "settings.csv").exists():
+        rows = (f"{label},{float(f'{seconds:.3g}'):g},\n" for label, seconds in counting_times().items())
+        files.write_text(path, "projection,seconds,count\n" + "".join(rows))
 
 
 def input_name(circuit: str) -> str:

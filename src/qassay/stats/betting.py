@@ -48,19 +48,27 @@ def bounded_wealth(deviations: np.ndarray, times: np.ndarray, centre: float, sta
 
 
 def heavy_tailed_wealth(
-    values: np.ndarray, unseen: int, centre: float, bet: float, second_moment: float
+    values: np.ndarray,
+    unseen: int,
+    centre: float,
+    bet: float,
+    second_moment: float,
+    *,
+    times: np.ndarray | None = None,
+    curvature: float = 0.5,
 ) -> Wealth:
     """Evidence from unbounded independent values with mean μ and E[value²] ≤ `second_moment` (Catoni).
 
-    Each value multiplies the wealth by 1 + x + x²/2, with x = bet · (value − centre). That is never below
-    1/2, which is what each of the `unseen` values is charged.
+    Each value multiplies the wealth by 1 + x + curvature · x², with x = bet · (value − centre). That is never
+    below 1 − 1/(4 · curvature), which is what each of the `unseen` values is charged.
     """
-    draws = len(values) + unseen
+    times = np.ones(len(values)) if times is None else times
+    draws = float(times.sum()) + unseen
     x = bet * (values - centre)
-    gain = float(np.log1p(x + x * x / 2).sum()) - unseen * math.log(2)
+    gain = float((times * np.log1p(x + curvature * x * x)).sum()) + unseen * math.log(1 - 0.25 / curvature)
     return Wealth(
-        gain + draws * (bet * centre - bet**2 * (second_moment + centre**2) / 2),
-        draws * (bet - bet**2 * centre),
+        gain + draws * (bet * centre - curvature * bet**2 * (second_moment + centre**2)),
+        draws * (bet - 2 * curvature * bet**2 * centre),
     )
 
 

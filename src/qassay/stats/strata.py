@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qassay.stats.betting import MAX_RISK, bounded_wealth, mixture_bound
+from qassay.stats.betting import MAX_RISK, Wealth, bounded_wealth, mixture_bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,10 @@ class Strata:
     guessed_variances: np.ndarray
     constant: float = 0.0
     bias: float = 0.0
+    # Where groups may come from the same shots: a number for each, such that groups of one number do not.
+    families: np.ndarray | None = None
+    # For each group, the share of its observations that may really have any other value.
+    unsure: np.ndarray | float = 0.0
 
     @property
     def sizes(self) -> np.ndarray:
@@ -34,14 +38,33 @@ class Strata:
 
     def lower_bound(self, alpha: float) -> float:
         """Averages the wealth of two constant bets for each guess, since counts have lost their order."""
-        sizes, alternatives = self.sizes, []
+        sizes, nats, alternatives = self.sizes, 1 - math.log(alpha), []
         for means, variances in zip(self.guessed_means, self.guessed_variances, strict=True):
-            deviations = (self.values - means[self.group]) / sizes[self.group]
-            safe = MAX_RISK / max(float(((means - self.low) / sizes).max()), 1e-12)
-            best = math.sqrt(2 * (1 - math.log(alpha)) / max(float((variances / sizes).sum()), 1e-24))
+            shares = self._shares((means - self.low) / sizes, variances / sizes, nats)
+            units = sizes * shares
+            deviations = (self.values - means[self.group]) / units[self.group]
+            safe = MAX_RISK / max(float(((means - self.low) / units).max()), 1e-12)
+            best = math.sqrt(2 * nats / max(float((variances / units).sum()), 1e-24))
             for stake in (min(best, safe), min(0.6 * best, 0.75 * safe)):
-                alternatives.append(bounded_wealth(deviations, self.times, float(means.sum()), stake))
+                wealth = bounded_wealth(
+                    deviations, self.times * shares[self.group], float(means.sum()), stake
+                )
+                if np.any(self.unsure):
+                    most, least = (np.log1p(stake * (end - means) / units) for end in (self.high, self.low))
+                    wealth += Wealth(-float((self.unsure * units) @ (most - least)))
+                alternatives.append(wealth)
         return self.constant + mixture_bound(alternatives, alpha) - self.bias
+
+    def _shares(self, reach: np.ndarray, variances: np.ndarray, nats: float) -> np.ndarray:
+        """For each group, its family's weight in a geometric mean of the families' wealths.
+
+        That mean is an e-value however they depend on each other, since it is below the arithmetic one.
+        """
+        if self.families is None:
+            return np.ones(len(reach))
+        spread = np.sqrt(np.bincount(self.families, variances)) + 1e-12
+        np.maximum.at(spread, self.families, reach * math.sqrt(2 * nats))
+        return np.asarray(spread[self.families] / spread.sum())
 
     def upper_bound(self, alpha: float) -> float:
         mirrored = replace(

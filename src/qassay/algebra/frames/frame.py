@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.optimize import brentq
 
 from qassay.algebra import paulis
-from qassay.algebra.sites import mean_walsh
+from qassay.algebra.sites import mean_walsh, walsh
 from qassay.errors import LimitError
 
 MAX_ENTRIES = 70_000_000  # all 3¹⁰ Pauli settings of ten qubits
@@ -78,11 +78,16 @@ class Coordinates:
 class Frame:
     """Settings along (settings, n, 3) Bloch directions; for a gate, after the inputs that each one names.
 
-    `inputs` holds the Pauli expectations of the distinct input states, one in each row.
+    `inputs` holds the Pauli expectations of the distinct input states, one in each row. What a setting does
+    not record counts as a coin toss: the digit under an I, and where `is_parity`, all but the parity.
     """
 
     def __init__(
-        self, directions: np.ndarray, inputs: np.ndarray | None = None, input_of: np.ndarray | None = None
+        self,
+        directions: np.ndarray,
+        inputs: np.ndarray | None = None,
+        input_of: np.ndarray | None = None,
+        is_parity: np.ndarray | None = None,
     ) -> None:
         self.settings, self.qubits, _ = directions.shape
         self.outcomes = 2**self.qubits
@@ -91,6 +96,14 @@ class Frame:
         self._inputs = sparse.csr_array(inputs) if np.isin(inputs, (-1, 0, 1)).all() else inputs
         first = np.zeros(self.settings, np.int32) if input_of is None else input_of.astype(np.int32)
         self._parities = _parity_map(directions, first, len(inputs))
+        if is_parity is not None and is_parity.any():
+            subsets, whole = (
+                np.arange(self.outcomes),
+                paulis.to_indices(np.asarray(directions.any(axis=2)), 2),
+            )
+            is_known = ~is_parity[:, None] | (subsets == 0) | (subsets == whole[:, None])
+            self._parities = sparse.diags_array(is_known.ravel().astype(float)).tocsr() @ self._parities
+            self._parities.eliminate_zeros()
         # Other axes come with rounded angles, and chasing their rounding errors would blow the scores up.
         self.tolerance = 1e-12 if np.isin(directions, (0, 1)).all() else 5e-5
         # Every channel preserves the trace, so tr(E(P)) is known to vanish and needs no matching.
@@ -110,6 +123,19 @@ class Frame:
     def normal(self, weights: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """The map `form(weights · probabilities(·))`."""
         return lambda values: self.form(weights * self.probabilities(values))
+
+    def recorded(self, table: np.ndarray) -> np.ndarray:
+        """A table averaged over the outcomes that its setting does not tell apart."""
+        return walsh(mean_walsh(table) * (np.diff(self._parities.indptr) > 0).reshape(table.shape))
+
+    def rows(self, setting: np.ndarray, outcome: np.ndarray) -> sparse.csr_array:
+        """For a state, the matrix that takes coordinates to the probabilities of some outcomes."""
+        subsets = np.arange(self.outcomes)
+        signs = 1 - 2.0 * (np.bitwise_count(outcome[:, None] & subsets) & 1)
+        places = (setting[:, None] * self.outcomes + subsets).ravel()
+        starts = np.arange(len(setting) + 1) * self.outcomes
+        shape = (len(setting), self.settings * self.outcomes)
+        return sparse.csr_array((signs.ravel() / self.outcomes, places, starts), shape) @ self._parities
 
     def diagonal(self, weights: np.ndarray) -> np.ndarray:
         """About the diagonal of `normal(weights)`; zero where nothing measures a Pauli."""

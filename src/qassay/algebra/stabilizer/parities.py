@@ -1,6 +1,8 @@
 """Which stabilizers of a state a Pauli basis measures."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
+from operator import xor
 
 import numpy as np
 
@@ -28,6 +30,13 @@ class Span:
                 return None
             vector, recipe = vector ^ found[0], recipe ^ found[1]
         return recipe
+
+    def recipe_for(self, vector: int) -> int | None:
+        """None if the vector lies outside."""
+        recipe = 0
+        while vector and (found := self.rows.get(vector.bit_length())):
+            vector, recipe = vector ^ found[0], recipe ^ found[1]
+        return None if vector else recipe
 
     def grows_by(self, vectors: Iterable[int]) -> bool:
         return sum(self.add(vector) is None for vector in vectors) > 0
@@ -65,6 +74,23 @@ def measured_products(generators: Sequence[Pauli], basis: np.ndarray) -> list[in
     clashes = (x & (is_z | idle) ^ z & is_x | (z & idle) << len(basis) for x, z, _ in generators)
     span = Span()
     return [recipe for index, row in enumerate(clashes) if (recipe := span.add(row, 1 << index)) is not None]
+
+
+def products_of(generators: Sequence[Pauli], codes: np.ndarray, ignore_z: bool = False) -> list[int | None]:
+    """For each row of codes, the product of generators that has its letters, or None if none has.
+
+    With `ignore_z`, a Z in the codes may stand for an I. Then no product may consist of Z and I alone.
+    """
+    qubits, span, found = codes.shape[1], Span(), []
+    for index, (x, z, _) in enumerate(generators):
+        span.add(x if ignore_z else x | z << qubits, 1 << index)
+    for x, z in zip(*map(to_integers, to_bits(codes)), strict=True):
+        product = span.recipe_for(x if ignore_z else x | z << qubits)
+        if ignore_z and product is not None:
+            own = reduce(xor, (generators[index][1] for index in set_bits(product)), 0)
+            product = None if (own ^ z) & x else product
+        found.append(product)
+    return found
 
 
 def parity(generators: Sequence[Pauli], product: int) -> tuple[int, int]:

@@ -20,13 +20,13 @@ def right_canonical(cores: Sequence[np.ndarray]) -> list[np.ndarray]:
     return result[::-1]
 
 
-def from_vector(vector: np.ndarray) -> list[np.ndarray]:
-    """An MPS for some amplitudes, exact to rounding error."""
+def from_vector(vector: np.ndarray, levels: int = 2) -> list[np.ndarray]:
+    """An MPS for some amplitudes, exact to rounding error. Four levels give an MPO for Pauli values."""
     cores, rest = [], vector.reshape(1, -1)
     while rest.shape[1] > 1:
-        left, sizes, right = np.linalg.svd(rest.reshape(2 * len(rest), -1), full_matrices=False)
+        left, sizes, right = np.linalg.svd(rest.reshape(levels * len(rest), -1), full_matrices=False)
         kept = sizes > 1e-14
-        cores.append(left[:, kept].reshape(len(rest), 2, -1))
+        cores.append(left[:, kept].reshape(len(rest), levels, -1))
         rest = sizes[kept, None] * right[kept]
     return cores
 

@@ -20,14 +20,22 @@ _SOFTNESS = (0.05, 0.01, 0.002)  # of the smoothed least eigenvalue, from first 
 
 
 def below(
-    frame: Frame, target: Coordinates, sign: int, shots: np.ndarray, alpha: float
+    frame: Frame,
+    target: Coordinates,
+    sign: int,
+    shots: np.ndarray,
+    alpha: float,
+    measured: np.ndarray | float = 1.0,
 ) -> tuple[np.ndarray, float]:
-    """A table and a constant such that sign · F ≥ constant + Σ table · probabilities, for every state."""
+    """A table and a constant such that sign · F ≥ constant + Σ table · probabilities, for every state.
+
+    The table is zero wherever `measured`, which has its shape, is.
+    """
     expected = np.maximum(frame.probabilities(target.guess(_TUNED_FOR)), 0)
     guess = tuning.cautious(expected, 0.1)
     sigmas = math.sqrt(2 * (1.5 - math.log(alpha)))
     known = ~frame.unknown
-    scale = np.sqrt(shots / shots.sum())[:, None] * np.ones_like(guess)
+    scale = np.sqrt(shots / shots.sum())[:, None] * np.ones_like(guess) * measured
 
     def unpack(flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The table, and sign · ρ − W. Coordinates that are zero for every channel may be added freely."""

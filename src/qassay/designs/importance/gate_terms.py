@@ -168,7 +168,9 @@ class BasisTerms(TermSource):
 def offers(target: Target, goal: Goal) -> Iterator[Offer]:
     if isinstance(target, Gate):
         by_states = partial(ImportanceDesign, BasisTerms(target, "all"))
-        yield Offer("importance-two-design", by_states, gives_average=True)
+        yield Offer("importance-two-design", by_states, gives_average=True, is_bounded=False)
         # A term of protocol A spreads over many settings, so their number is hard to keep to.
         if target.qubits <= _MAX_PAIR_QUBITS and not goal.settings_cost:
-            yield Offer("importance-pauli-pairs", partial(ImportanceDesign, PauliPairs(target)))
+            yield Offer(
+                "importance-pauli-pairs", partial(ImportanceDesign, PauliPairs(target)), is_bounded=False
+            )

@@ -174,4 +174,4 @@ class ImportanceDesign(Design):
 
 def offers(target: Target, goal: Goal) -> Iterator[Offer]:
     if isinstance(target, DenseState | MpsState | DickeState):
-        yield Offer("importance", partial(ImportanceDesign, StateTerms(target)))
+        yield Offer("importance", partial(ImportanceDesign, StateTerms(target)), is_bounded=False)

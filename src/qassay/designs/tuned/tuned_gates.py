@@ -16,13 +16,14 @@ from qassay.targets import Gate, Target, inputs
 _MAX_TUNED_GATE_QUBITS = 4
 
 
-def gate_frame(prepares: Sequence[str], directions: np.ndarray) -> Frame:
+def gate_frame(prepares: Sequence[str], directions: np.ndarray, is_parity: np.ndarray | None = None) -> Frame:
     place: dict[str, int] = {}
     input_of = np.array([place.setdefault(prepare, len(place)) for prepare in prepares])
     vectors = inputs.vectors(list(place), directions.shape[1])
     expectations = np.array([paulis.expectations(np.outer(vector, vector.conj())) for vector in vectors])
     whole = np.rint(expectations)
-    return Frame(directions, np.where(np.abs(expectations - whole) < 1e-12, whole, expectations), input_of)
+    expectations = np.where(np.abs(expectations - whole) < 1e-12, whole, expectations)
+    return Frame(directions, expectations, input_of, is_parity)
 
 
 def with_eigenstates(pairs: np.ndarray) -> tuple[list[str], np.ndarray]:

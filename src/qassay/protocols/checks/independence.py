@@ -5,7 +5,6 @@ import math
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from qassay.experiment import Counts
 from qassay.experiment.contradictions import FALSE_ALARMS, GROSS, Contradiction
 from qassay.protocols.counts.dataset import Dataset
 
@@ -16,7 +15,7 @@ def twins(data: Dataset, share: float) -> Contradiction | None:
     order = np.argsort(counts.setting, kind="stable")
     rare = math.log(share * FALSE_ALARMS["twins"] / len(shots) ** 2)
     for index, rows in enumerate(np.split(order, np.cumsum(np.bincount(counts.setting))[:-1])):
-        own = Counts(np.zeros_like(rows), counts.outcomes[rows], counts.count[rows]).merged()
+        own = counts.rows(rows).renumbered(np.zeros_like(rows)).merged()
         # No distribution gives a table more often than its own frequencies do.
         cells = xlogy(own.count, own.count / shots[index]) - gammaln(own.count + 1)
         is_telling = gammaln(shots[index] + 1) + cells.sum() < rare

@@ -18,9 +18,9 @@ _SMALL_CAUSES = (
     "interval does not cover them."
 )
 _LARGE_CAUSES = (
-    "Likely causes are unmeasured outcomes, which count as zero (a table needs every outcome of each basis, "
-    "which one detector a qubit does not give); unequal counting times; a wrong bit order, axis or sign; "
-    "and rows from different experiments. Mend the counts, or measure again."
+    "Likely causes are unmeasured outcomes, which count as zero (with one detector a qubit, each row is one "
+    "projector: give --format projectors); unequal counting times; a wrong bit order, axis or sign; and rows "
+    "from different experiments. Mend the counts, or measure again."
 )
 
 

@@ -25,7 +25,7 @@ def unequal_marginals(data: Dataset, share: float) -> Contradiction | None:
     line = (prepare[:, None] * qubits + np.arange(qubits)).ravel()
     group, ones = np.unique(line * len(axis) + axis, return_inverse=True)[1], ones.ravel()
     all_ones, all_shots = np.bincount(group, ones)[group], np.bincount(group, shots)[group]
-    is_compared = (all_shots > shots) & data.directions.any(axis=2).ravel()
+    is_compared = (all_shots > shots) & data.is_measured.ravel()
     own, pooled = ones / shots, all_ones / all_shots
     others = (all_ones - ones) / np.maximum(all_shots - shots, 1)
     surprise = shots * (own - pooled) ** 2 / (pooled * (1 - pooled) * (1 - shots / all_shots) + 1e-12)

@@ -8,8 +8,9 @@ import numpy as np
 from qassay.experiment import History, Measured, Round, axes
 from qassay.experiment.contradictions import Contradiction
 from qassay.experiment.rounds import complete_rounds
-from qassay.experiment.settings import in_standard_order
+from qassay.experiment.settings import ParitySetting, in_standard_order
 from qassay.protocols.base import Protocol
+from qassay.protocols.checks.brightness import unexplained_counts
 from qassay.protocols.checks.independence import twins
 from qassay.protocols.checks.judgement import judged
 from qassay.protocols.checks.marginals import unequal_marginals
@@ -40,6 +41,9 @@ class Checked(Protocol):
         cautions = () if self._target is None else self._target.cautions
         return replace(plan, target=self._name, warnings=(*cautions, *plan.warnings))
 
+    def counting_times(self) -> dict[str, float]:
+        return self._inner.counting_times()
+
     def propose(self, history: History, rng: np.random.Generator) -> Round | None:
         return self._inner.propose(history, rng)
 
@@ -61,7 +65,9 @@ def contradictions(history: History, corrects_readout: bool) -> list[Contradicti
     # Unequal readout errors can push raw frequencies a little outside what any state gives.
     checks = [unequal_marginals, *[impossible_frequencies] * (not corrects_readout), twins]
     for number, measured in enumerate(rounds := complete_rounds(history), 1):
-        if measured not in _found:
+        if measured not in _found and measured.counts.exposure is not None:
+            _found[measured] = [unexplained_counts(Dataset(measured.round.settings, measured.counts))]
+        elif measured not in _found:
             data, share = _telling(measured), 1 / (number * (number + 1))
             _found[measured] = [None if data is None else check(data, share) for check in checks]
     kinds = (list(filter(None, kind)) for kind in zip(*(_found[each] for each in rounds), strict=True))
@@ -69,10 +75,17 @@ def contradictions(history: History, corrects_readout: bool) -> list[Contradicti
 
 
 def _telling(measured: Measured) -> Dataset | None:
-    """The settings that have the most shots, without calibrations, or None if there is nothing to compare."""
-    settings, counts = in_standard_order(measured.round.settings, measured.counts)
+    """The settings that have the most intact shots, or None if there is nothing to compare.
+
+    Calibrations are left out, and so are parities, which may repeat each other's shots.
+    """
+    settings, counts = in_standard_order(measured.round.settings, measured.counts.intact())
     shots = np.array(
-        [each.shots * (axes.calibration_bits(each.prepare) is None) for each in settings], np.int64
+        [
+            each.shots * (axes.calibration_bits(each.prepare) is None and not isinstance(each, ParitySetting))
+            for each in settings
+        ],
+        np.int64,
     )
     most = min(_MOST_SETTINGS, _MOST_AXES // counts.outcomes.shape[1])
     chosen = np.sort(np.argsort(-shots, kind="stable")[:most])

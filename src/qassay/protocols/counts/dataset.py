@@ -1,13 +1,20 @@
 """Counts that were already taken, in the form that their analyses share."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from qassay.algebra import paulis
+from qassay.algebra.frames.frame import Frame
+from qassay.algebra.frames.likelihood import Likelihood
+from qassay.algebra.frames.projectors import Projectors
 from qassay.designs import correction
+from qassay.designs.tuned.tuned_gates import gate_frame
 from qassay.experiment import Counts, Setting, axes
+from qassay.experiment.settings import ParitySetting
 from qassay.protocols.estimate.estimator import Estimate
 from qassay.stats.readout import Calibration
 from qassay.stats.strata import Strata
@@ -20,6 +27,8 @@ GUESSES = np.array([0.99, 0.95, 0.85, 0.6])
 SMALL_BIAS = 2e-3
 
 _ROUNDING = 1e-5
+_MOST_COMPARISONS = 10**9
+_AXIS_DECIMALS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +37,13 @@ class Dataset:
     counts: Counts
     calibration: Calibration | None = None  # to correct the readout with
     calibration_alpha: float = 0.0
+    drawn: str | None = None  # how the user says that the settings were drawn
+
+    def finished(self, strata: Strata) -> Strata:
+        """Strata with a group for each setting, made safe for means that share shots or were rounded."""
+        if not self.is_parity.any():
+            return strata
+        return replace(strata, families=_families(self), unsure=self.rounding)
 
     def corrected(
         self,
@@ -37,7 +53,7 @@ class Dataset:
     ) -> Strata:
         """The same strata under readout correction, if there is any. `values` takes the inverse matrices."""
         if self.calibration is None:
-            return raw
+            return self.finished(raw)
         low, high = correction.stretched(raw.low, raw.high, self.calibration)
         score_range = float((raw.high - raw.low).sum())
         margin = self.calibration.bias(
@@ -59,6 +75,38 @@ class Dataset:
         return self.counts.shots(len(self.settings))
 
     @cached_property
+    def is_parity(self) -> np.ndarray:
+        return np.array([isinstance(setting, ParitySetting) for setting in self.settings], bool)
+
+    @cached_property
+    def rounding(self) -> np.ndarray:
+        return np.array([each.rounding if isinstance(each, ParitySetting) else 0.0 for each in self.settings])
+
+    @cached_property
+    def frame(self) -> Frame:
+        if not self.settings[0].prepare:
+            return Frame(self.directions, is_parity=self.is_parity)
+        return gate_frame([setting.prepare for setting in self.settings], self.directions, self.is_parity)
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        """For a state. Shots are Poisson counts of every outcome, with their setting's total as exposure."""
+        counts = self.counts.merged()
+        seen = Projectors(self.frame, counts.setting, paulis.to_indices(counts.outcomes, 2))
+        if counts.exposure is not None and counts.background is not None:
+            # With no polariser before it, a detector sees both outcomes.
+            passed = 2.0 ** (~self.is_measured).sum(axis=1)[counts.setting]
+            return Likelihood(seen, counts.count.astype(float), counts.exposure * passed, counts.background)
+        table = np.maximum(self.frame.recorded(seen.table(counts.count)), 0)
+        every = Projectors(self.frame, *np.indices(table.shape).reshape(2, -1))
+        return Likelihood(every, table.ravel(), self.shots[every.setting].astype(float), np.zeros(table.size))
+
+    def intact(self) -> "Dataset":
+        """Without the shots that leaked, nor the settings that have no others."""
+        kept = replace(self, counts=self.counts.intact()) if self.counts.leaked is not None else self
+        return kept if kept is self else kept.only(np.flatnonzero(kept.shots))
+
+    @cached_property
     def _written(self) -> np.ndarray:
         return axes.directions([setting.basis for setting in self.settings])
 
@@ -70,6 +118,11 @@ class Dataset:
     def distance_from(self, directions: np.ndarray) -> np.ndarray:
         """For each setting, the most that any probability moves if it is read as having other directions."""
         return np.asarray(np.linalg.norm(self._written - directions, axis=2).sum(axis=1) / 2)
+
+    @cached_property
+    def is_measured(self) -> np.ndarray:
+        """For each setting and qubit, whether its axis is not I."""
+        return np.asarray(self.directions.any(axis=2))
 
     @cached_property
     def codes(self) -> np.ndarray:
@@ -91,7 +144,32 @@ class Dataset:
         place[keep] = np.arange(len(keep))
         rows = self.counts.rows(place[self.counts.setting] >= 0)
         kept = tuple(self.settings[index] for index in keep)
-        return Dataset(kept, rows.renumbered(place[rows.setting]))
+        return replace(self, settings=kept, counts=rows.renumbered(place[rows.setting]))
+
+
+def _families(data: Dataset) -> np.ndarray:
+    """A number for each setting, such that those of one number cannot have been worked out from one shot."""
+    # An axis and its opposite are the same measurement.
+    products = (data.directions[..., None] * data.directions[..., None, :]).round(_AXIS_DECIMALS) + 0.0
+    is_measured = data.is_measured
+    axis = np.unique(products.reshape(-1, 9), axis=0, return_inverse=True)[1].reshape(is_measured.shape)
+    prepare = np.unique([setting.prepare for setting in data.settings], return_inverse=True)[1]
+    if axis.size * len(axis) > _MOST_COMPARISONS:
+        # Two strings on the same qubits differ on one of them, unless they are the same string.
+        repeats = Counter[bytes]()
+        keys = []
+        for row, own in zip(is_measured, np.c_[prepare, axis], strict=True):
+            repeats[own.tobytes()] += 1
+            keys.append(f"{row.tobytes().hex()} {repeats[own.tobytes()]}")
+        return np.asarray(np.unique(keys, return_inverse=True)[1])
+    families = np.zeros(len(axis), np.int64)
+    for index, own in enumerate(axis):
+        clashes = ((axis[:index] != own) & is_measured[:index] & is_measured[index]).any(axis=1)
+        may_share = (
+            ~clashes & (prepare[:index] == prepare[index]) & (data.is_parity[:index] | data.is_parity[index])
+        )
+        families[index] = np.bincount(families[:index][may_share], minlength=index + 1).argmin()
+    return families
 
 
 def two_sided(strata: Strata, alpha: float, method: str) -> Estimate:

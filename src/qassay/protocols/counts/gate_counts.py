@@ -19,18 +19,23 @@ from qassay.targets import Gate
 
 
 def gate_estimate(gate: Gate, data: Dataset, alpha: float) -> Estimate:
-    prepares = [setting.prepare for setting in data.settings]
-    if not all(prepares):
+    if not all(setting.prepare for setting in data.settings):
         raise InputError(
             "Counts for a gate need a `prepare` column, with an input such as Z+X- in every row."
+        )
+    if data.counts.exposure is not None:
+        raise InputError(
+            "Counts of single projectors, and corrections for times, efficiencies and accidentals, serve "
+            "states only. For a gate, count all the outcomes of each basis alike, and leave those columns "
+            "out."
         )
     if gate.qubits > MAX_TRANSFER_QUBITS:
         raise LimitError(
             f"Counts without a plan can be analysed for gates on up to {MAX_TRANSFER_QUBITS} qubits, and "
             f"this has {gate.qubits}. Measure the settings that `qassay plan` draws instead."
         )
-    target, frame = Coordinates(gate.transfer), tuned_gates.gate_frame(prepares, data.directions)
-    estimate = tables.from_table(data, frame, target, alpha, lambda: _missing(target, data))
+    target = Coordinates(gate.transfer)
+    estimate = tables.from_table(data, target, alpha, lambda: _missing(target, data))
     assert estimate is not None  # every gate with a transfer matrix is small enough for bounds
     return estimate
 

@@ -1,33 +1,57 @@
 """The protocol of `estimate --counts`: one round, which somebody else chose."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
-from qassay.algebra import paulis
 from qassay.algebra.frames import frame
-from qassay.algebra.frames.bases import covering_bases, measured_paulis
-from qassay.designs.tuned.tuned_scores import coordinates
 from qassay.errors import InputError, LimitError
-from qassay.experiment import Goal, History
+from qassay.experiment import Counts, History
+from qassay.experiment.options import CountsGoal
 from qassay.protocols import calibration
 from qassay.protocols.base import Protocol, expenses
 from qassay.protocols.counts import subgroups, tables, wide
 from qassay.protocols.counts.dataset import Dataset
 from qassay.protocols.counts.gate_counts import gate_estimate
+from qassay.protocols.counts.projector_counts import projector_estimate
+from qassay.protocols.counts.random_stabilizers import stabilizer_estimate
+from qassay.protocols.counts.shadows import shadow_estimate
 from qassay.protocols.estimate.claims import word_result
-from qassay.protocols.estimate.estimator import Estimate, checked_for_range
+from qassay.protocols.estimate.estimator import Estimate, checked_for_range, possible
 from qassay.results import Result
-from qassay.targets import Gate, StabilizerState, State
+from qassay.stats.binomial import clopper_pearson
+from qassay.targets import Gate, State
 
 CHOSEN_BLINDLY = "the settings and their shots were not chosen by looking at these outcomes"
 
-_MAX_TABLE_QUBITS = 12
+_LEAKS_ALPHA = 0.2  # the share of the error probability for the rate of leakage
+
+_Analysis = Callable[[State, Dataset, float], Estimate | None]
+
+
+def _exact_scan(target: State, data: Dataset, alpha: float) -> Estimate | None:
+    """A table does better on Pauli bases, and may where the scan's angles cost some precision."""
+    scan = None if data.codes.all() else wide.parity_scan(target, data, alpha)
+    return None if scan is None or scan.warnings else scan
+
+
+# Each with whether it can correct the readout. The first that gives an estimate judges a state's counts, and
+# whether one does depends on the settings and shots alone.
+_ANALYSES: list[tuple[_Analysis, bool]] = [
+    (projector_estimate, False),
+    (shadow_estimate, False),
+    (stabilizer_estimate, False),
+    (_exact_scan, True),
+    (tables.small_state, True),
+    (wide.parity_scan, True),
+    (wide.w_pairs, False),
+    (subgroups.subgroup_bounds, False),
+    (wide.ghz_populations, False),
+]
 
 
 class ExistingCounts(Protocol):
-    def __init__(self, target: State | Gate, goal: Goal) -> None:
+    def __init__(self, target: State | Gate, goal: CountsGoal) -> None:
         if goal.method != "auto":
             raise InputError(
                 f"The method {goal.method!r} draws its own settings, so it cannot judge counts that were "
@@ -37,58 +61,74 @@ class ExistingCounts(Protocol):
             raise InputError(
                 "Counts already taken need a calibration that was too. Give its file as readout."
             )
+        if goal.drawn and isinstance(target, Gate):
+            raise InputError("drawn serves the counts of a state. Leave it out for a gate.")
         self.qubits, self._target, self._goal = target.qubits, target, goal
 
     def conclude(self, history: History, finished: bool) -> Result:
-        at = partial(self._at, Dataset(history[0].round.settings, history[0].counts))
-        estimate = checked_for_range(at(self._goal.alpha), at)
-        common = expenses(history, self._goal) | {"status": "done"}
-        return word_result(self._target, estimate, self._goal.confidence, common)
+        goal, counts = self._goal, history[0].counts
+        at = partial(self._at, Dataset(history[0].round.settings, counts, drawn=goal.drawn).intact())
+        leaks_alpha = _LEAKS_ALPHA * goal.alpha * (goal.leakage == "fail")
+        estimate = checked_for_range(at(goal.alpha - leaks_alpha), at)
+        if leaks_alpha:
+            estimate = _with_leaks(estimate, counts, leaks_alpha)
+        return word_result(
+            self._target, estimate, goal.confidence, expenses(history, goal) | {"status": "done"}
+        )
 
     def _at(self, data: Dataset, alpha: float) -> Estimate:
-        raw = replace(_estimate(self._target, data, alpha), assumptions=(CHOSEN_BLINDLY,))
+        raw = _estimate(self._target, data, alpha)
+        drawn = f"the settings were drawn as {data.drawn!r}, though the interval does not rest on that"
+        own = raw.assumptions or (drawn,) * bool(data.drawn)
+        raw = replace(raw, assumptions=(CHOSEN_BLINDLY, *own))
         if not self._goal.readout:
             return raw
+        if data.is_parity.any():
+            raise InputError(
+                "A mean cannot be corrected for readout. Give whole outcomes, or leave readout out."
+            )
         known, share = calibration.from_option(self._goal.readout), calibration.CALIBRATION_ALPHA * alpha
         corrected = _estimate(
             self._target, replace(data, calibration=known, calibration_alpha=share), alpha - share
         )
-        return replace(corrected, raw=raw, assumptions=(CHOSEN_BLINDLY, calibration.READOUT_MODEL))
+        return replace(corrected, raw=raw, assumptions=(*raw.assumptions, calibration.READOUT_MODEL))
 
 
 def _estimate(target: State | Gate, data: Dataset, alpha: float) -> Estimate:
-    """The first analysis that fits. Which one does depends on the settings and shots alone."""
     if isinstance(target, Gate):
         return gate_estimate(target, data, alpha)
     if any(setting.prepare for setting in data.settings):
         raise InputError(
             "These counts have inputs in a `prepare` column, so they belong to a gate. Pass --gate."
         )
-    scan = wide.parity_scan(target, data, alpha)
-    is_small = target.qubits <= _MAX_TABLE_QUBITS and frame.fits(data.directions)
-    if is_small and (scan is None or scan.warnings or data.codes.all()):
-        ideal = coordinates(target)
-        table = tables.from_table(
-            data, frame.Frame(data.directions), ideal, alpha, lambda: _missing(ideal, data)
-        )
-        if table is not None:
-            return table
-    if scan is None and data.calibration is not None:
-        raise LimitError(
-            "At this width, only a GHZ parity scan can be corrected for readout. Leave readout out."
-        )
-    if (estimate := scan or wide.w_pairs(target, data, alpha)) is not None:
+    for analysis, corrects_readout in _ANALYSES:
+        if (estimate := analysis(target, data, alpha)) is None:
+            continue
+        if data.calibration is not None and not corrects_readout:
+            raise LimitError(
+                f"The analysis that these counts need, {estimate.details['method']}, cannot correct the "
+                "readout. A table of shots on a few qubits can, and a GHZ parity scan at any width. Leave "
+                "readout out."
+            )
         return estimate
-    if isinstance(target, StabilizerState):
-        return subgroups.subgroup_bounds(target, data, alpha)
     raise LimitError(
         f"These {len(data.settings):,} settings on {target.qubits} qubits cannot be analysed. Counts "
-        f"without a plan give a value up to {_MAX_TABLE_QUBITS} qubits and {frame.MAX_ENTRIES:,} settings "
-        "times outcomes, and bounds up to 10 qubits. Beyond that only stabilizer and W states can be "
-        "judged. Measure the settings that `qassay plan` draws instead."
+        f"without a plan give a value up to {tables.MAX_TABLE_QUBITS} qubits and {frame.MAX_ENTRIES:,} "
+        "settings times outcomes, and bounds up to 10 qubits. Beyond that only stabilizer, GHZ and W states "
+        "can be judged. If the bases were drawn at random, say so with drawn. Or measure the settings that "
+        "`qassay plan` draws."
     )
 
 
-def _missing(target: frame.Coordinates, data: Dataset) -> list[str]:
-    needed = (np.abs(target.values[0]) > 1e-10) & ~measured_paulis(data.codes)
-    return paulis.to_strings(covering_bases(needed))
+def _with_leaks(intact: Estimate, counts: Counts, alpha: float) -> Estimate:
+    """The fidelity of all the shots is that of the intact ones, times their share."""
+    kept = counts.intact().total
+    least, most = map(float, clopper_pearson(counts.total, kept, alpha))
+    low, high = possible(intact.low, intact.high)
+    return replace(
+        intact,
+        value=None if intact.value is None else intact.value * kept / counts.total,
+        low=low * least,
+        high=high * most,
+        raw=intact.raw and _with_leaks(intact.raw, counts, alpha),
+    )

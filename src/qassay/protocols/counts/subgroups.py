@@ -13,22 +13,34 @@ from qassay.protocols.counts.wide import SCAN_ADVICE
 from qassay.protocols.estimate.estimator import Estimate
 from qassay.stats import binomial
 from qassay.stats.strata import event_strata
-from qassay.targets import StabilizerState
+from qassay.targets import StabilizerState, State
 
 _MOST_BASES = 2000
 
 
-def subgroup_bounds(target: StabilizerState, data: Dataset, alpha: float) -> Estimate:
+def subgroup_bounds(target: State, data: Dataset, alpha: float) -> Estimate | None:
+    if not isinstance(target, StabilizerState):
+        return None
     codes, signs = target.generators()
     generators = parities.to_paulis(codes, signs < 0)
     likely = np.argsort(-data.shots, kind="stable")[:_MOST_BASES]
     products = {int(index): parities.measured_products(generators, data.codes[index]) for index in likely}
+    # A parity tells of its own string alone.
+    means = likely[data.is_parity[likely]]
+    is_pauli = (data.codes[means] > 0) == data.is_measured[means]
+    for index, product, is_exact in zip(
+        means, parities.products_of(generators, data.codes[means]), is_pauli.all(axis=1), strict=True
+    ):
+        products[int(index)] = [product] if product and is_exact else []
     span = parities.Span()
     by_size = sorted(products, key=lambda index: -len(products[index]))
     chosen = sorted(index for index in by_size if span.grows_by(products[index]))
     is_generated = len(span) == target.qubits
     missing = bases_for(codes[[span.grows_by([1 << index]) for index in range(target.qubits)]])
-    remedy = "For a value at this width, measure the settings that `qassay plan` draws."
+    remedy = (
+        "If these stabilizers were drawn at random, say so with drawn, which gives a value. So do the "
+        "settings that `qassay plan` draws."
+    )
     if not data.codes.all() and target.ghz_form() is not None:
         remedy = f"{SCAN_ADVICE} {remedy}"
     if not chosen:
@@ -53,11 +65,12 @@ def subgroup_bounds(target: StabilizerState, data: Dataset, alpha: float) -> Est
         value = 1 - stages[0].failures / stages[0].trials
         return Estimate(value, 1 - most, 1 - least, details={"method": "projection"})
 
-    high = 1 - max(binomial.interval([stage], alpha / len(stages))[0] for stage in stages)
+    fewest = np.maximum([stage.failures for stage in stages] - data.rounding * data.shots, 0)
+    high = 1 - float(binomial.clopper_pearson(data.shots, fewest, alpha / len(stages))[0].max())
     if not is_generated:
         remedy = f"A lower bound needs also {', '.join(list(dict.fromkeys(missing))[:4])} and so on. {remedy}"
         return only_bounds(0.0, high, "stabilizer-bounds", [], remedy)
     shares = np.array([len(products[index]) for index in chosen]) / target.qubits
     rates = np.outer(1 - GUESSES, np.minimum(2 * shares, 0.7))
     strata = event_strata(counts.setting, failed, counts.count, -np.ones(len(chosen)), rates, 1.0)
-    return only_bounds(strata.lower_bound(alpha / 2), high, "stabilizer-bounds", [], remedy)
+    return only_bounds(data.finished(strata).lower_bound(alpha / 2), high, "stabilizer-bounds", [], remedy)

@@ -8,27 +8,33 @@ from functools import partial
 import numpy as np
 
 from qassay.algebra import paulis
-from qassay.algebra.frames.frame import Coordinates, Frame
+from qassay.algebra.frames.bases import covering_bases, measured_paulis
+from qassay.algebra.frames.frame import Coordinates, fits
 from qassay.designs.bounds import witness
 from qassay.designs.tables import ScoreTable
 from qassay.designs.tuned import tuning
+from qassay.designs.tuned.tuned_scores import coordinates
 from qassay.errors import QassayWarning
 from qassay.protocols.counts.dataset import GUESSES, SMALL_BIAS, Dataset, only_bounds, two_sided
 from qassay.protocols.estimate.estimator import Estimate
 from qassay.stats.strata import Strata
+from qassay.targets import State
+
+MAX_TABLE_QUBITS = 12
 
 _TUNED_FOR = 0.9
 _WORK = 3e8  # table entries times solver steps
 _EIGENVALUES = 4**10  # past this size they take minutes, and the scores' range stands in for the sensitivity
 _SLOW_BOUNDS = (
     "These settings do not determine the fidelity, so only bounds can be given. At this size the search for "
-    "them takes minutes. The settings that `qassay plan` draws give a value in seconds."
+    "them takes minutes. If they were drawn at random, say so with drawn, for a value in seconds. So do the "
+    "settings that `qassay plan` draws."
 )
 
 
-def unbiased_scores(data: Dataset, frame: Frame, target: Coordinates) -> tuning.Tuned | None:
+def unbiased_scores(data: Dataset, target: Coordinates) -> tuning.Tuned | None:
     """Tuned scores, or None where the settings do not determine the fidelity."""
-    weights = data.shots / data.shots.sum()
+    frame, weights = data.frame, data.shots / data.shots.sum()
     steps = int(min(_WORK / max(frame.settings * frame.outcomes, target.values.size), 400))
     plain = tuning.complete(frame, target, weights, np.zeros((frame.settings, frame.outcomes)))
     if not plain.bias <= SMALL_BIAS:
@@ -41,11 +47,11 @@ def unbiased_scores(data: Dataset, frame: Frame, target: Coordinates) -> tuning.
 
 
 def from_table(
-    data: Dataset, frame: Frame, target: Coordinates, alpha: float, missing: Callable[[], list[str]]
+    data: Dataset, target: Coordinates, alpha: float, missing: Callable[[], list[str]]
 ) -> Estimate | None:
     """A value where the settings determine it; else bounds; None where the target is too large for those."""
-    if (tuned := unbiased_scores(data, frame, target)) is not None:
-        strata = _strata(data, frame, target, tuned.weights[:, None] * tuned.scores)
+    if (tuned := unbiased_scores(data, target)) is not None:
+        strata = _strata(data, target, tuned.weights[:, None] * tuned.scores)
         return two_sided(replace(strata, bias=strata.bias + tuned.bias), alpha, "tuned-scores")
     if target.values.size > witness.MAX_COORDINATES:
         return None
@@ -53,13 +59,14 @@ def from_table(
         warnings.warn(_SLOW_BOUNDS, QassayWarning, stacklevel=2)
     ends = []
     for sign in (1, -1):
-        table, constant = witness.below(frame, target, sign, data.shots, alpha / 2)
-        ends.append(sign * (constant + _strata(data, frame, target, table).lower_bound(alpha / 2)))
+        table, constant = witness.below(data.frame, target, sign, data.shots, alpha / 2)
+        ends.append(sign * (constant + _strata(data, target, table).lower_bound(alpha / 2)))
     return only_bounds(ends[0], ends[1], "witness-bounds", missing())
 
 
-def _strata(data: Dataset, frame: Frame, target: Coordinates, table: np.ndarray) -> Strata:
-    counts = data.counts
+def _strata(data: Dataset, target: Coordinates, table: np.ndarray) -> Strata:
+    counts, frame = data.counts, data.frame
+    table = frame.recorded(table) if data.is_parity.any() else table
     guessed = [tuning.moments(table, frame.probabilities(target.guess(fidelity))) for fidelity in GUESSES]
     low, high = table.min(axis=1), table.max(axis=1)
     raw = Strata(
@@ -79,3 +86,18 @@ def _strata(data: Dataset, frame: Frame, target: Coordinates, table: np.ndarray)
         if target.values.size <= _EIGENVALUES
         else None,
     )
+
+
+def small_state(target: State, data: Dataset, alpha: float) -> Estimate | None:
+    if target.qubits > MAX_TABLE_QUBITS or not fits(data.directions):
+        return None
+    ideal = coordinates(target)
+
+    def missing() -> list[str]:
+        needed = np.abs(ideal.values[0]) > 1e-10
+        needed[0] = needed[paulis.to_indices(data.codes[data.is_parity], 4)] = False
+        if data.is_parity.all():
+            return paulis.to_strings(paulis.to_digits(np.flatnonzero(needed), 4, target.qubits))
+        return paulis.to_strings(covering_bases(needed & ~measured_paulis(data.codes[~data.is_parity])))
+
+    return from_table(data, ideal, alpha, missing)

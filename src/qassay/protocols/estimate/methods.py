@@ -1,6 +1,6 @@
 """The estimators that a method allows. For a gate, each estimates the process fidelity."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import get_args
@@ -8,8 +8,10 @@ from typing import get_args
 import numpy as np
 
 from qassay import designs
+from qassay.designs.base import Offer
 from qassay.designs.importance.gate_terms import BasisTerms, PauliPairs
 from qassay.designs.importance.terms import StateTerms
+from qassay.errors import LimitError
 from qassay.experiment import Goal, History, Round
 from qassay.experiment.options import GateMethod, StateMethod
 from qassay.protocols.estimate.adaptive import Adaptive
@@ -82,6 +84,8 @@ def candidates(target: State | Gate, goal: Goal, one_sided: bool, every: bool = 
     is_auto = one_of(f"The method for a {noun}", goal.method, get_args(methods)) == "auto"
     if goal.readout:
         return correcting(designs.offers(target, goal, every) if is_auto else (), target.qubits, goal)
+    if goal.leakage == "fail":
+        return _scoring_leaks(designs.offers(target, goal, every) if is_auto else (), goal)
     found = list(_automatic(target, goal, every)) if is_auto else []
     if isinstance(target, Gate):
         return found if is_auto else [_for_gate(target, goal)]
@@ -109,6 +113,21 @@ def _automatic(target: Target, goal: Goal, every: bool) -> Iterator[Estimator]:
                 return
         betting = partial(Adaptive, offer.name, offer.design)
         yield FromAverage(offer.name, betting, target.qubits, goal) if offer.gives_average else betting(goal)
+
+
+def _scoring_leaks(offers: Iterable[Offer], goal: Goal) -> list[Estimator]:
+    """Bets on bounded scores, to which a leaked shot adds one more of 0."""
+    found: list[Estimator] = [
+        Adaptive(offer.name, offer.design, goal)
+        for offer in offers
+        if offer.is_bounded and not offer.gives_average
+    ]
+    if not found:
+        raise LimitError(
+            "Leakage can count as failure under the method auto, for stabilizer and Dicke states, Clifford "
+            "gates, states of up to 12 qubits and gates of up to 4. Give leakage as 'discard'."
+        )
+    return found
 
 
 def _for_gate(gate: Gate, goal: Goal) -> Estimator:

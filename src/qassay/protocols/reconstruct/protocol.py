@@ -9,11 +9,14 @@ import numpy as np
 
 from qassay.errors import InputError, LimitError
 from qassay.experiment import Goal, History, Request, Round, axes
+from qassay.experiment.options import CountsGoal
 from qassay.protocols.base import INDEPENDENT_COPIES, TRUSTED_MEASUREMENTS, Protocol, expenses
 from qassay.protocols.checks.fit import misfits
+from qassay.protocols.counts.dataset import Dataset
+from qassay.protocols.counts.projector_counts import STEADY_SOURCE
 from qassay.protocols.counts.protocol import ExistingCounts
 from qassay.protocols.estimate.protocol import Estimation
-from qassay.protocols.reconstruct import analysis
+from qassay.protocols.reconstruct import analysis, likeliest
 from qassay.protocols.reconstruct.bundles import Bundle, unbundled
 from qassay.protocols.reconstruct.schemes import LONGEST_DIRECT_WINDOW, ByCross, Periodic, Scheme
 from qassay.results import Plan, Reconstruction, Result, StateEstimate
@@ -42,18 +45,45 @@ class _Reconstructing(Protocol):
 
     def _result(self, history: History, status: Status, warnings: list[str], **fields: Any) -> Reconstruction:
         request = self._request
-        assumptions = [analysis.NOT_A_CERTIFICATE, INDEPENDENT_COPIES, TRUSTED_MEASUREMENTS]
+        reach = LOCAL_WINDOWS if request.method == "windows" else analysis.SEES_EVERY_BRANCH
+        usual: dict[str, Any] = {
+            "method": request.method,
+            "assumptions": (analysis.NOT_A_CERTIFICATE, INDEPENDENT_COPIES, TRUSTED_MEASUREMENTS, reach),
+        }
         return Reconstruction(
-            method=request.method,
-            status=status,
-            assumptions=(
-                *assumptions,
-                LOCAL_WINDOWS if request.method == "windows" else analysis.SEES_EVERY_BRANCH,
-            ),
-            warnings=tuple(warnings),
-            **expenses(history, request),
-            **fields,
+            status=status, warnings=tuple(warnings), **usual | expenses(history, request) | fields
         )
+
+    def _compared(
+        self, fields: dict[str, Any], warnings: list[str], direct: Result | None
+    ) -> tuple[dict[str, Any], list[str]]:
+        """A fit's fields and warnings, with what the target and a direct estimate of its fidelity add."""
+        if self._target is None:
+            return fields, warnings
+        fields["target_fidelity"] = fidelity = fields["state"].fidelity(self._target)
+        fields["projected_fidelity"] = projected = analysis.projected_fidelity(fields["state"], self._target)
+        if projected is not None and abs(projected - fidelity) > _NOTABLE_PROJECTION:
+            warnings.append(
+                "The figures describe the fit, which has negative eigenvalues. density_matrix() projects "
+                f"it on the nearest physical state, whose fidelity is {projected:.4f} and not "
+                f"{fidelity:.4f}."
+            )
+        if not isinstance(direct, StateEstimate) or np.ptp(direct.interval) > 0.2:
+            warnings.append(
+                "No precise direct estimate of the fidelity was possible, so the fit is unchecked."
+            )
+        if direct is not None and direct.contradiction:
+            fields["contradiction"] = direct.contradiction
+            warnings = [*direct.warnings, *warnings]
+        if isinstance(direct, StateEstimate) and direct.contradiction != "gross":
+            fields["direct_interval"] = low, high = direct.interval
+            if not low - _CHECK_EPSILON <= fidelity <= high + _CHECK_EPSILON:
+                warnings.append(
+                    f"The fit gives the target a fidelity of {fidelity:.3f}, but a direct estimate "
+                    f"puts it in [{low:.3f}, {high:.3f}]. The fit has missed part of the state: trust "
+                    "the direct estimate."
+                )
+        return fields, warnings
 
     def _fitted(
         self, history: History, own: History, scheme: Scheme | None, direct: Result | None
@@ -61,32 +91,7 @@ class _Reconstructing(Protocol):
         fit = analysis.fit_counts(own, self._request, scheme)
         fields, warnings = analysis.describe(fit.operator)
         warnings += analysis.fit_warnings(fit, self._request)
-        if self._target is not None:
-            fields["target_fidelity"] = fidelity = fields["state"].fidelity(self._target)
-            fields["projected_fidelity"] = projected = analysis.projected_fidelity(
-                fields["state"], self._target
-            )
-            if projected is not None and abs(projected - fidelity) > _NOTABLE_PROJECTION:
-                warnings.append(
-                    "The figures describe the fit, which has negative eigenvalues. density_matrix() projects "
-                    f"it on the nearest physical state, whose fidelity is {projected:.4f} and not "
-                    f"{fidelity:.4f}."
-                )
-            if not isinstance(direct, StateEstimate) or np.ptp(direct.interval) > 0.2:
-                warnings.append(
-                    "No precise direct estimate of the fidelity was possible, so the fit is unchecked."
-                )
-            if direct is not None and direct.contradiction:
-                fields["contradiction"] = direct.contradiction
-                warnings = [*direct.warnings, *warnings]
-            if isinstance(direct, StateEstimate) and direct.contradiction != "gross":
-                fields["direct_interval"] = low, high = direct.interval
-                if not low - _CHECK_EPSILON <= fidelity <= high + _CHECK_EPSILON:
-                    warnings.append(
-                        f"The fit gives the target a fidelity of {fidelity:.3f}, but a direct estimate "
-                        f"puts it in [{low:.3f}, {high:.3f}]. The fit has missed part of the state: trust "
-                        "the direct estimate."
-                    )
+        fields, warnings = self._compared(fields, warnings, direct)
         for found in misfits(fit.operator, own):
             # The figures stay, since they describe the fit. A direct estimate owes nothing to it.
             warnings.append(found.text)
@@ -187,14 +192,16 @@ class TomographyOfCounts(_Reconstructing):
 
     def conclude(self, history: History, finished: bool) -> Result:
         settings = history[0].round.settings
-        if any(setting.prepare or not axes.is_pauli(setting.basis) for setting in settings):
-            raise InputError(
-                "Reconstruction takes counts of a state in bases of X, Y and Z. Leave the others out."
-            )
+        if any(setting.prepare for setting in settings):
+            raise InputError("Reconstruction takes the counts of a state. Leave the rows with inputs out.")
         direct = None
         if self._target is not None:
             with suppress(LimitError):  # the result then says that the fit is unchecked
-                direct = ExistingCounts(self._target, Goal()).conclude(history, finished=True)
+                direct = ExistingCounts(self._target, CountsGoal()).conclude(history, finished=True)
+        data = Dataset(settings, history[0].counts)
+        is_pauli = all(axes.is_pauli(setting.basis) for setting in settings)
+        if data.counts.exposure is not None or data.is_parity.any() or not is_pauli:
+            return self._likeliest(history, data, direct)
         result = self._fitted(history, history, None, direct)
         width = min(3, self.qubits)
         seen = (
@@ -204,3 +211,19 @@ class TomographyOfCounts(_Reconstructing):
             warning = f"Some windows of {width} qubits lack bases, so the fit guesses their correlations."
             result = replace(result, warnings=(warning, *result.warnings))
         return result
+
+    def _likeliest(self, history: History, data: Dataset, direct: Result | None) -> Result:
+        operator, warnings = likeliest.likeliest_state(data)
+        if self._request.max_bond or self._request.window:
+            warnings.append(
+                "max_bond and window are not used, since these counts give a whole density matrix."
+            )
+        fields, warnings = self._compared(analysis.describe(operator)[0], warnings, direct)
+        assumptions = [likeliest.A_FIT, INDEPENDENT_COPIES, TRUSTED_MEASUREMENTS]
+        if data.counts.exposure is not None:
+            assumptions.append(STEADY_SOURCE)
+            fields["settings"] = len(data.likelihood.counts)
+        result = self._result(
+            history, "done", warnings, method=likeliest.METHOD, assumptions=tuple(assumptions), **fields
+        )
+        return result.without_claim() if _is_gross(direct) else result

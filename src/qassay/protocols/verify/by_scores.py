@@ -12,7 +12,7 @@ import numpy as np
 from qassay.errors import LimitError
 from qassay.experiment import Claim, Goal, History, Round
 from qassay.protocols.estimate.protocol import Estimation
-from qassay.results import Plan, Verdict, claimed
+from qassay.results import Plan, Result, Verdict, claimed
 from qassay.results.claims import Decision
 from qassay.targets import Gate, State
 
@@ -25,7 +25,9 @@ def estimation_for(
     method: str = "auto",
     one_sided: bool = False,
 ) -> Estimation:
-    limits = {name: getattr(claim, name) for name in ("max_shots", "shot_seconds", "setting_seconds")}
+    limits = {
+        name: getattr(claim, name) for name in ("max_shots", "shot_seconds", "setting_seconds", "leakage")
+    }
     return Estimation(
         target, Goal(epsilon=epsilon, confidence=confidence, method=method, **limits), one_sided=one_sided
     )
@@ -66,13 +68,19 @@ class ScoreRun:
         warnings = (
             self._estimation.conclude(history, finished=False).warnings if is_decided else estimate.warnings
         )
-        fields = ("method", "shots", "settings", "rounds", "seconds", "assumptions", "contradiction")
-        return Verdict(
-            verdict=verdict,
-            threshold=claim.fidelity,
-            lower_bound=low,
-            confidence=claim.confidence,
-            status="done" if is_decided else estimate.status,
-            warnings=warnings + (claim.rejection(has_tests=False),) * (verdict == "reject"),
-            **{name: getattr(estimate, name) for name in fields},
+        return verdict_from(
+            estimate, claim, verdict, warnings + (claim.rejection(has_tests=False),) * (verdict == "reject")
         )
+
+
+def verdict_from(estimate: Result, claim: Claim, verdict: Decision, warnings: tuple[str, ...]) -> Verdict:
+    fields = ("method", "shots", "settings", "rounds", "seconds", "assumptions", "contradiction")
+    return Verdict(
+        verdict=verdict,
+        threshold=claim.fidelity,
+        lower_bound=claimed(estimate)[1][0],
+        confidence=claim.confidence,
+        status=estimate.status if verdict == "inconclusive" else "done",
+        warnings=warnings,
+        **{name: getattr(estimate, name) for name in fields},
+    )

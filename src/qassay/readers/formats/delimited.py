@@ -10,8 +10,11 @@ from typing import Any, BinaryIO
 from qassay.errors import InputError
 from qassay.readers import limits
 from qassay.readers.files import File
-from qassay.readers.table import columns
+from qassay.readers.formats import layouts
+from qassay.readers.formats.layouts import Entries
+from qassay.readers.table import cells, headings
 from qassay.readers.table.builder import TableBuilder
+from qassay.readers.table.columns import NO_HEADER, Columns
 from qassay.support.progress import progress
 
 # A space comes last, as a title's words could pass for headings.
@@ -34,9 +37,9 @@ def read(file: File, builder: TableBuilder) -> None:
         head: list[str] = []
         while len(head) < limits.HEADER_ROWS and (block := next(blocks, None)):
             head += block
-        start, separator = _find_header(head[: limits.HEADER_ROWS])
+        start, separator = _find_header(head[: limits.HEADER_ROWS], builder)
         builder.place.at(f"line {start + 1}")
-        table = columns.Columns(_split(head[start], separator), builder, delimited=True)
+        table = layouts.table_for(_split(head[start], separator), builder, delimited=True)
         for title in builder.place.numbered(head[:start], "line"):
             table.check_title(_split(title, separator))
 
@@ -47,7 +50,7 @@ def read(file: File, builder: TableBuilder) -> None:
 
 
 def _read_body(
-    blocks: Iterator[list[str]], done: int, separator: str, table: columns.Columns, builder: TableBuilder
+    blocks: Iterator[list[str]], done: int, separator: str, table: Columns | Entries, builder: TableBuilder
 ) -> None:
     """Read the blocks of lines that follow the first `done` lines."""
     reader = partial(csv.reader, delimiter=separator, skipinitialspace=True, strict=True)
@@ -76,8 +79,10 @@ def _read_body(
     return None
 
 
-def _may_be_cut(row: list[str], table: columns.Columns, qubits: int) -> bool:
+def _may_be_cut(row: list[str], table: Columns | Entries, qubits: int) -> bool:
     """Most cuts leave a row that is refused. One inside a final number leaves no other trace."""
+    if isinstance(table, Entries):
+        return cells.looks_numeric(row[-1] if row else "")
     last = len(row) - 1
     if last == table.index["outcome"]:
         return len(row[last]) < qubits or "x" in row[last]
@@ -123,13 +128,15 @@ def _split(line: str, separator: str) -> list[str]:
         return []
 
 
-def _find_header(lines: list[str]) -> tuple[int, str]:
+def _find_header(lines: list[str], builder: TableBuilder) -> tuple[int, str]:
     """The index of the header among the first lines, and the separator that makes it one."""
     if not any(line.strip() for line in lines):
         raise InputError("The file is empty. Check that it was saved.")
-    for separators in (_SEPARATORS[:-1], _SEPARATORS[-1]):
-        for index, line in enumerate(lines):
-            for separator in separators:
-                if columns.is_header(_split(line, separator)[: limits.HEADER_COLUMNS]):
-                    return index, separator
-    raise InputError(columns.NO_HEADER)
+    # Our own columns come first, for the same reason.
+    for is_header in (headings.lists_outcomes, partial(layouts.is_header, builder=builder)):
+        for separators in (_SEPARATORS[:-1], _SEPARATORS[-1]):
+            for index, line in enumerate(lines):
+                for separator in separators:
+                    if is_header(_split(line, separator)[: limits.HEADER_COLUMNS]):
+                        return index, separator
+    raise InputError(NO_HEADER)

@@ -10,14 +10,16 @@ from qassay.readers.table.builder import TableBuilder
 
 _SAVE = "Save the counts as CSV, .xlsx or JSON."
 _UNPACK = "Unpack it, and give the file of counts."
-_LOAD = "Load it {}, and save its counts as CSV with the columns basis,outcome,count."
+_LOAD = (
+    "Load it {}, and pass its arrays in Python: counts={{'basis': ['XX', 'XY', ...], 'counts': table}}, "
+    "with a row of the table for each basis and a column for each outcome. Or save them as CSV."
+)
 # A MATLAB 4 file has no signature: five integers (type, rows, columns, complex, name length), then a name.
 _MATLAB_4 = rb"(?:[\0-\x34]\0\0\0.{8}[\0\1]\0\0\0.\0\0\0|\0\0[\3\4].{9}\0\0\0[\0\1]\0\0\0.)[A-Za-z]\w*\0"
 # What other formats start with. The first that matches counts.
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": f"an old .xls or a password-protected workbook. {_SAVE}",
-    rb"\x93NUMPY": f"a NumPy array (.npy). {_LOAD.format('with numpy.load')}",
-    rb"MATLAB 7\.3 MAT-file": f"a MATLAB 7.3 file (.mat). {_LOAD.format('in MATLAB or with h5py')}",
+    rb"MATLAB 7\.3 MAT-file": f"a MATLAB 7.3 file (.mat). {_LOAD.format('with h5py')}",
     rb"MATLAB 5\.0 MAT-file|" + _MATLAB_4: f"a MATLAB file (.mat). {_LOAD.format('with scipy.io.loadmat')}",
     rb"(?:|.{512}|.{1024}|.{2048})\x89HDF\r\n\x1a\n": f"an HDF5 file. {_LOAD.format('with h5py')}",
     rb"CDF[\1\2\5]": f"a netCDF file. {_LOAD.format('with xarray')}",
@@ -35,7 +37,6 @@ _FOREIGN = {
 }
 # Many formats are zip archives, as a workbook is. A member's name tells them apart.
 _ZIPPED = {
-    r".*\.npy": f"a NumPy archive (.npz). {_LOAD.format('with numpy.load')}",
     r"content\.xml": f"an OpenDocument file, such as .ods. {_SAVE}",
     r"xl/workbook\.bin": f"a binary workbook (.xlsb). {_SAVE}",
     r"Index/Document\.iwa": f"a Numbers or Pages document. {_SAVE}",

@@ -12,7 +12,7 @@ from qassay.readers.table import cells
 from qassay.readers.table.builder import TableBuilder
 from qassay.readers.table.place import Place
 
-_JSON_START = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]])')
+_JSON_START = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]"])')
 
 
 def recognises(source: Any) -> bool:
@@ -23,13 +23,12 @@ def recognises(source: Any) -> bool:
 
 
 def read(file: File, builder: TableBuilder) -> None:
-    limits.check(file.path.stat().st_size, limits.MAX_JSON_BYTES, "bytes of JSON", "Save it as CSV.")
+
     formats.read(_parsed(file, builder.place), builder)
 
 
 def _parsed(file: File, place: Place) -> Any:
-    with file.decoded() as decoded:
-        text = decoded.read()
+    text = file.text(limits.MAX_JSON_BYTES)
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:

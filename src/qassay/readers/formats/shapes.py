@@ -7,16 +7,21 @@ from typing import Any
 import numpy as np
 
 from qassay.errors import InputError
-from qassay.readers import limits
-from qassay.readers.table import cells, columns, labels, unused
+from qassay.experiment import axes
+from qassay.readers import formats, limits
+from qassay.readers.formats import entries, layouts, results
+from qassay.readers.table import cells, headings, labels, projections
 from qassay.readers.table.builder import TableBuilder
-from qassay.readers.table.spares import Spare
-from qassay.support.objects import has_qubit_0_last
+from qassay.readers.table.columns import Row
+from qassay.support.wording import listed
 
 _SHAPES = (
-    "Give a file's path, rows of (basis, outcome, count), a DataFrame, "
-    "or a mapping such as {'XZ': {'01': 12}}."
+    "Give the path of a file or a folder, an SDK's result, rows of (basis, outcome, count), a DataFrame, or "
+    "a mapping such as {'XZ': {'01': 12}} or {'HV': 12}."
 )
+
+
+_DETAILS = ("metadata", "meta", "info", "header", "config", "parameters", "params", "notes", "qubits")
 
 
 def recognises(source: Any) -> bool:
@@ -24,23 +29,63 @@ def recognises(source: Any) -> bool:
 
 
 def read(data: Any, builder: TableBuilder) -> None:
-    if hasattr(data, "columns") and hasattr(data, "itertuples"):
+    if builder.label is not None:
+        results.read(data, builder)
+    elif hasattr(data, "columns") and hasattr(data, "itertuples"):
         _frame(data, builder)
     elif isinstance(data, Mapping):
-        if any(columns.role(key) == "outcome" for key in data):
-            _columns(data, builder)
-        else:
-            _nested(data, builder)
-    elif _is_sequence(data) or isinstance(data, Iterator):
-        _items(data if _is_sequence(data) else list(islice(data, limits.MAX_ROWS + 1)), builder)
+        _mapping(data, builder)
+    elif cells.is_sequence(data) or isinstance(data, Iterator):
+        _items(data if cells.is_sequence(data) else list(islice(data, limits.MAX_ROWS + 1)), builder)
     else:
         raise InputError(f"{cells.show(data)} is not a table of counts. {_SHAPES}")
 
 
-def _is_sequence(value: Any) -> bool:
-    if isinstance(value, np.ndarray):
-        return value.ndim > 0
-    return isinstance(value, Sequence) and not isinstance(value, str | bytes | bytearray)
+def _mapping(data: Mapping[Any, Any], builder: TableBuilder) -> None:
+    keys = list(islice(data, limits.HEADER_COLUMNS))
+    named = [key for key in keys if headings.entry_role(key) in ("basis", "setting", "projection")]
+    has_bases, has_numbers = _are_bases(data), bool(data) and all(map(cells.is_number, data.values()))
+    if has_numbers and all(map(projections.is_label, data)):
+        _table(("projection", "count"), data.items(), builder)
+    elif has_numbers and any(labels.looks_like_basis(cells.text(key).lstrip("+-")) for key in data):
+        _table(("pauli", "expectation"), data.items(), builder)
+    elif layouts.is_header(keys, builder) and not has_bases and _is_table(data, named):
+        _columns(data, named, builder)
+    elif layouts.is_header(keys, builder) and any(
+        isinstance(data[key], str) and not _are_bases(_keys_of(data)) for key in named
+    ):
+        entries.read(data, builder)
+    elif has_bases or not (results.unwrap(data, builder) or _read_wrapped(data, builder)):
+        if builder.file_label and not has_bases and not any(map(labels.is_id, keys)):
+            results.read(data, builder)
+        else:
+            _nested(data, builder)
+
+
+def _is_table(data: Mapping[Any, Any], named: list[Any]) -> bool:
+    """Whether a mapping holds columns, and not one setting or a list of the settings beside their counts."""
+    return (not named or not isinstance(data[named[0]], str)) and not _are_bases(_keys_of(data))
+
+
+def _keys_of(data: Mapping[Any, Any]) -> Iterable[Any]:
+    """The keys of the counts that stand among some details."""
+    counts = data.get(results.payload_key(data))
+    return counts if isinstance(counts, Mapping) else ()
+
+
+def _read_wrapped(data: Mapping[Any, Any], builder: TableBuilder) -> bool:
+    """Counts under a key of any name, which is no gate's input. False if there are none."""
+    keys = [key for key, value in data.items() if isinstance(value, Mapping) and _are_bases(value)]
+    if builder.selection.asks_for("key"):
+        keys = [key for key in keys if builder.selection.matches("key", key)]
+    if not keys or any(labels.looks_like_input(key) for key in keys):
+        return False
+    if len(keys) > 1:
+        raise InputError(
+            f"It holds several experiments, under the keys {listed(map(cells.show, keys), 6)}. Choose one "
+            "with --select key=NAME. For a gate, the keys must be inputs such as Z+X-."
+        )
+    return results.unwrap(data, builder, keys[0])
 
 
 def _frame(frame: Any, builder: TableBuilder) -> None:
@@ -52,36 +97,57 @@ def _frame(frame: Any, builder: TableBuilder) -> None:
         is_row_number = name is None and type(index).__name__ == "RangeIndex"
         if is_row_number or (name is not None and name in header):
             continue
-        header.append(name if columns.role(name) else f"{cells.text(name)} (index)" if name else "index")
+        is_ours = headings.entry_role(name) or builder.selection.asks_for(name)
+        if (
+            name is None
+            and len(index)
+            and entries.is_label(index[0])
+            and not layouts.is_header(header, builder)
+        ):
+            name, is_ours = "basis", True
+        header.append(name if is_ours else f"{cells.text(name)} (index)" if name else "index")
         values.append(index)
     _table(header, zip(*values, strict=True), builder)
 
 
-def _table(header: columns.Row, rows: Iterable[columns.Row], builder: TableBuilder) -> None:
-    columns.Columns(header, builder).read(builder.place.numbered(rows, "row"), builder)
+def _table(header: Row, rows: Iterable[Row], builder: TableBuilder) -> None:
+    layouts.table_for(header, builder).read(builder.place.numbered(rows, "row"), builder)
 
 
-def _columns(data: Mapping[Any, Any], builder: TableBuilder) -> None:
+def _columns(data: Mapping[Any, Any], named: list[Any], builder: TableBuilder) -> None:
     table, details = {}, {}
-    index = next(values for key, values in data.items() if columns.role(key) == "outcome")
+    index = data[
+        next(
+            (key for key in data if headings.role(key) == "outcome"), named[0] if named else next(iter(data))
+        )
+    ]
     for key, values in data.items():
         if isinstance(values, Mapping) and isinstance(index, Mapping):
             # As pandas writes a frame by default: {column: {row label: cell}}.
             table[key] = [values.get(label) for label in index] if len(values) == len(index) else []
-        elif _is_sequence(values) or getattr(values, "ndim", 0) == 1:
+        elif cells.is_sequence(values) or getattr(values, "ndim", 0) == 1:
             table[key] = values
-        elif columns.role(key):
+        elif headings.role(key):
             raise InputError(f"Column {cells.show(key)} is not a list. Give one value for each row.")
         else:
             details[key] = values
-    lengths = {len(values) for values in table.values()}
+    lengths = {len(values) for values in table.values()} or {0}
     if len(lengths) > 1:
         raise InputError(
             f"The columns have from {min(lengths)} to {max(lengths)} values. Give each one for every row."
         )
     builder.expect(max(lengths))
-    builder.unused["key"] = {cells.show(key) for key, value in details.items() if cells.text(value)}
-    _table(list(table), zip(*table.values(), strict=True), builder)
+    if builder.selection.keeps(details):
+        shots = next((key for key in details if headings.entry_role(key) == "shots"), None)
+        with builder.within(shots=details.get(shots)):
+            _table(list(table), zip(*table.values(), strict=True), builder)
+        builder.passes_over(
+            {
+                key: value
+                for key, value in details.items()
+                if key != shots or not (builder.derived or builder.means)
+            }
+        )
 
 
 def _items(items: Any, builder: TableBuilder) -> None:
@@ -89,16 +155,32 @@ def _items(items: Any, builder: TableBuilder) -> None:
     if not len(items):
         return
     first = items[0]
-    if isinstance(first, Mapping) and any(map(columns.role, first)):
+    head = [
+        row
+        for row in islice(items, limits.HEADER_ROWS)
+        if cells.is_sequence(row) and len(row) <= limits.HEADER_COLUMNS
+    ]
+    if isinstance(first, Mapping) and (any(map(headings.role, first)) or headings.lists_entries(first)):
         _records(items, builder)
-    elif isinstance(first, Mapping) or (isinstance(first, np.ndarray) and first.ndim == 2):
+    elif results.is_whole_result(first) or (isinstance(first, np.ndarray) and first.ndim == 2):
         for result in builder.place.numbered(items, "result"):
-            _result(result, builder.group(), builder)
-    elif any(_is_sequence(row) and columns.is_header(row) for row in islice(items, limits.HEADER_ROWS)):
-        columns.read_titled(map(_row, items), builder, "row")
-    elif columns.is_header(fields := getattr(first, "_fields", None) or _dtype_names(first)):
+            with builder.within({}):
+                formats.read(result, builder)
+    elif layouts.find_header(head, builder) is not None:
+        layouts.read_titled(map(_row, items), builder, "row")
+    elif layouts.is_header(fields := getattr(first, "_fields", None) or _dtype_names(first), builder):
         _table(fields, map(_row, items), builder)
-    elif _is_sequence(first) and len(first) in (3, 4):
+    elif builder.file_label and not (
+        cells.is_sequence(first) and any(isinstance(cell, str) for cell in first)
+    ):
+        results.read(items, builder)
+    elif (
+        cells.is_sequence(first)
+        and len(first) == 2
+        and (projections.is_label(first[0]) or cells.is_sequence(first[0]))
+    ):
+        _table(("projection", "count"), map(_row, items), builder)
+    elif cells.is_sequence(first) and len(first) in (3, 4):
         is_id = len(first) == 3 and not _are_bases(row[0] for row in map(_row, items) if len(row))
         header = ("prepare", "setting" if is_id else "basis", "outcome", "count")[-len(first) :]
         _table(header, map(_row, items), builder)
@@ -110,10 +192,10 @@ def _dtype_names(row: Any) -> Sequence[str]:
     return (row.dtype.names or ()) if isinstance(row, np.void) else ()
 
 
-def _row(item: Any) -> columns.Row:
+def _row(item: Any) -> Row:
     if type(item) is tuple or type(item) is list:
         return item
-    if not (_is_sequence(item) or _dtype_names(item)):
+    if not (cells.is_sequence(item) or _dtype_names(item)):
         raise InputError(f"The item {cells.show(item)} is not a row like the others. {_SHAPES}")
     return tuple(item)
 
@@ -125,27 +207,20 @@ def _are_bases(names: Iterable[Any]) -> bool:
 
 def _records(records: Any, builder: TableBuilder) -> None:
     keys = _keys(records, builder)
-    roles = {name: key for key in keys if (name := columns.role(key))}
-    others = sorted((key for key in keys if not columns.role(key)), key=cells.text)
+    roles = {name: key for key in keys if (name := headings.role(key))}
+    others = sorted((key for key in keys if not headings.role(key)), key=cells.text)
+    if "outcome" not in roles:
+        # A record that lacks what is selected by is not the one that was asked for.
+        blanks = dict.fromkeys(key for key in others if builder.selection.asks_for(key))
+        for record in builder.place.numbered(records, "entry"):
+            entries.read({**blanks, **record}, builder)
+        return
     # Each record may bring keys of its own, and a cell for each would take the square of their number.
     builder.unused["column"] |= set(map(cells.show, others[limits.HEADER_COLUMNS :]))
-    del others[limits.HEADER_COLUMNS :]
-    if "outcome" in roles:
-        header = [*roles.values(), *others]
-        is_spelled_alike = len(roles) == sum(map(bool, map(columns.role, keys)))
-        rows = records if is_spelled_alike else (_respelled(record, roles) for record in records)
-        _table(header, (list(map(record.get, header)) for record in rows), builder)
-        return
-    # One record a setting: {"basis": "XZ", "counts": {"01": 12}}.
-    builder.spares = [Spare(key) for key in others]
-    for record in builder.place.numbered(records, "entry"):
-        fields = _fields(record)
-        if "count" not in fields:
-            raise InputError("Give every entry an outcome and its count, or every entry all its counts.")
-        label = {name: fields[name] for name in columns.LABELS if name in fields}
-        _result(fields["count"], builder.group(**label), builder)
-        for key, spare in zip(others, builder.spares, strict=True):
-            _add_field(record.get(key), fields["count"], spare)
+    header = [*roles.values(), *others[: limits.HEADER_COLUMNS]]
+    is_spelled_alike = len(roles) == sum(map(bool, map(headings.role, keys)))
+    rows = records if is_spelled_alike else (_respelled(record, roles) for record in records)
+    _table(header, (list(map(record.get, header)) for record in rows), builder)
 
 
 def _keys(records: Any, builder: TableBuilder) -> list[Any]:
@@ -159,62 +234,62 @@ def _keys(records: Any, builder: TableBuilder) -> list[Any]:
     return list(keys)
 
 
-def _fields(record: Mapping[Any, Any]) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    for key, value in record.items():
-        if name := columns.role(key):
-            if name in fields:
-                raise InputError(f"Two fields are named {name!r}. Remove or rename one.")
-            fields[name] = value
-    return fields
-
-
 def _respelled(record: Mapping[Any, Any], roles: Mapping[str, Any]) -> dict[Any, Any]:
-    return {**record, **{roles[name]: value for name, value in _fields(record).items()}}
-
-
-def _add_field(value: Any, result: Any, spare: Spare) -> None:
-    """A record's spare field holds for all its outcomes, unless it has a value for each."""
-    if isinstance(value, Mapping) and isinstance(result, Mapping) and not value.keys().isdisjoint(result):
-        spare.add([value.get(outcome) for outcome in result])
-    elif _is_sequence(value) and len(value) == len(result) and unused.may_differ_by_outcome(spare):
-        spare.add(value)
-    else:
-        spare.add([value], len(result))
+    return {
+        **record,
+        **{roles[name]: record[key] for name, key in headings.by_role(record).items() if headings.role(key)},
+    }
 
 
 def _nested(data: Mapping[Any, Any], builder: TableBuilder) -> None:
-    label = "basis" if _are_bases(data) else "setting"
-    for key, result in data.items():
-        builder.place.at(f"entry {cells.show(key)}")
-        if not (isinstance(result, Mapping) or _is_sequence(result)):
-            raise InputError(f"It should hold the counts of one basis or setting. {_SHAPES}")
-        if isinstance(key, tuple) and len(key) == 2:
-            _result(result, builder.group(prepare=key[0], basis=key[1]), builder)
-        elif isinstance(result, Mapping) and isinstance(next(iter(result.values()), None), Mapping):
-            # JSON has no tuples for keys, so a gate's counts are {prepare: {basis: counts}}.
-            for basis, counts in result.items():
-                builder.place.at(f"entry {cells.show(key)}, {cells.show(basis)}")
-                _result(counts, builder.group(prepare=key, basis=basis), builder)
-        else:
-            _result(result, builder.group(**{label: key}), builder)
+    has_bases = _are_bases(data)
+    names = (
+        {}
+        if has_bases
+        else {
+            key: labels.from_name(key, builder.qubits, builder.reading)
+            for key in data
+            if isinstance(key, str)
+        }
+    )
+    has_names = (
+        bool(names) and not builder.reading.is_planned and all("basis" in name for name in names.values())
+    )
+    details = {key: value for key, value in data.items() if has_bases and _is_detail(key, value)}
+    if not builder.selection.keeps(details):
+        return
+    builder.passes_over(details)
+    with builder.within(
+        shots=next((details[key] for key in details if headings.entry_role(key) == "shots"), None)
+    ):
+        for key, result in data.items():
+            builder.place.at(f"entry {cells.show(key)}")
+            if key in details:
+                continue
+            if result is None or np.isscalar(result):
+                raise InputError(f"It should hold the counts of one basis or setting. {_SHAPES}")
+            if isinstance(key, tuple) and len(key) == 2 and not axes.is_pauli(cells.text(key[0])):
+                parts = [({"prepare": key[0], "basis": key[1]}, result)]
+            elif not has_bases and isinstance(result, Mapping) and _are_bases(result):
+                # JSON has no tuples for keys, so a gate's counts are {prepare: {basis: counts}}.
+                parts = [({"prepare": key, "basis": basis}, counts) for basis, counts in result.items()]
+            else:
+                parts = [
+                    (
+                        names[key]
+                        if has_names and key in names
+                        else {"basis" if has_bases or isinstance(key, tuple) else "setting": key},
+                        result,
+                    )
+                ]
+            for label, counts in parts:
+                if len(parts) > 1:
+                    builder.place.at(f"entry {cells.show(key)}, {cells.show(label['basis'])}")
+                with builder.within(label):
+                    formats.read(counts, builder)
 
 
-def _result(result: Any, group: int, builder: TableBuilder) -> None:
-    """One setting's results: a mapping from outcome to count, or one outcome for each shot."""
-    if isinstance(result, Mapping):
-        pairs: Iterable[tuple[Any, Any]] = result.items()
-    elif _is_sequence(result) and not (len(result) and all(map(cells.is_number, result))):
-        pairs = ((outcome, 1) for outcome in result)
-    else:
-        # Bare numbers could as well be a histogram as one outcome a shot.
-        raise InputError(
-            f"{cells.show(result)} is not a mapping from outcome to count, such as {{'01': 12}}."
-        )
-    builder.expect(len(result))
-    usual = builder.outcomes.reverse
-    if builder.bit_order is None and has_qubit_0_last(result):
-        builder.outcomes.reverse = builder.outcomes.implied_last = True
-    for outcome, count in pairs:
-        builder.add(group, outcome, count)
-    builder.outcomes.reverse = usual
+def _is_detail(key: Any, value: Any) -> bool:
+    """Whether a key beside some bases says something about the run. A mistyped basis does not."""
+    is_single = value is None or np.isscalar(value)
+    return not labels.looks_like_basis(key) and (is_single or headings.plain(key) in _DETAILS)

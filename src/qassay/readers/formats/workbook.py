@@ -10,7 +10,8 @@ from typing import Any
 from qassay.errors import InputError, QassayError
 from qassay.readers import limits
 from qassay.readers.files import File
-from qassay.readers.table import cells, columns
+from qassay.readers.formats import layouts
+from qassay.readers.table import cells, columns, headings
 from qassay.readers.table.builder import TableBuilder
 from qassay.support.progress import progress
 
@@ -32,16 +33,24 @@ def read(file: File, builder: TableBuilder) -> None:
             limits.check(size, limits.MAX_UNPACKED_BYTES, "bytes in an unpacked workbook", "Save it as CSV.")
             book = openpyxl.load_workbook(file.stream, read_only=True, data_only=True, keep_links=False)
         with closing(book):
-            tables = [(sheet, width) for sheet in book.worksheets if (width := _header_width(sheet))]
+            tables = [(sheet, width) for sheet in book.worksheets if (width := _header_width(sheet, builder))]
+            if builder.selection.asks_for("sheet"):
+                tables = [table for table in tables if builder.selection.matches("sheet", table[0].title)]
+                if not tables:
+                    return
+            # A summary beside the counts may pass for a table of another kind.
+            tables = [table for table in tables if _lists_outcomes(table[0])] or tables
             if not tables:
                 raise InputError(columns.NO_HEADER)
             if len(tables) > 1:
                 names = ", ".join(cells.show(sheet.title) for sheet, _ in tables[:5])
-                raise InputError(f"Several sheets hold counts ({names}). Save each as its own file.")
+                raise InputError(
+                    f"Several sheets hold counts ({names}). Choose one with --select sheet=NAME."
+                )
             sheet, width = tables[0]
             others = (other for other in book.worksheets if other is not sheet)
             builder.unused["sheet"] = {cells.show(other.title) for other in others if not _is_empty(other)}
-            columns.read_titled(
+            layouts.read_titled(
                 _table(sheet, width, builder), builder, f"sheet {cells.show(sheet.title)}, row"
             )
 
@@ -57,13 +66,19 @@ def _refusing_damage() -> Iterator[None]:
         raise InputError("This is not a whole .xlsx workbook. Save it again, as .xlsx or CSV.") from None
 
 
-def _header_width(sheet: Any) -> int:
+def _header_width(sheet: Any, builder: TableBuilder) -> int:
     """How many columns the sheet's table of counts spans, or 0 if it has none."""
-    for row in islice(_rows(sheet), limits.HEADER_ROWS):
-        if columns.is_header(cell for cell in row if cell is not None):
-            # One more, to see a count column that has lost its heading.
-            return max(column for column, cell in enumerate(row) if cell is not None) + 2
-    return 0
+    head = list(islice(_rows(sheet), limits.HEADER_ROWS))
+    if (
+        index := layouts.find_header([[cell for cell in row if cell is not None] for row in head], builder)
+    ) is None:
+        return 0
+    # One more, to see a count column that has lost its heading.
+    return max(column for column, cell in enumerate(head[index]) if cell is not None) + 2
+
+
+def _lists_outcomes(sheet: Any) -> bool:
+    return any(headings.lists_outcomes(filter(None, row)) for row in islice(_rows(sheet), limits.HEADER_ROWS))
 
 
 def _is_empty(sheet: Any) -> bool:
@@ -79,7 +94,7 @@ def _table(sheet: Any, width: int, builder: TableBuilder) -> Iterator[columns.Ro
         if is_below_header and row[width:].count(None) < len(row) - width:
             filled = (column for column in range(width, len(row)) if cells.text(row[column]))
             builder.unused["column"] |= {get_column_letter(column + 1) for column in filled}
-        is_below_header = is_below_header or columns.is_header(row[:width])
+        is_below_header = is_below_header or layouts.is_header(row[:width], builder)
         yield row[:width]
 
 

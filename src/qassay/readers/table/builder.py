@@ -1,130 +1,241 @@
-"""Collects the rows of any source into one merged table, holding outcomes as packed bits meanwhile."""
+"""Collects the rows of any source, holding outcomes as packed bits until the table is whole."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from qassay.errors import InputError
-from qassay.experiment import Counts, Setting
-from qassay.experiment.contradictions import Contradiction
+from qassay.experiment import axes
+from qassay.experiment.counts import LEAKED
 from qassay.readers import limits
-from qassay.readers.table import cells, labels, unused
+from qassay.readers.reading import Reading
+from qassay.readers.table import cells, corrections, labels
+from qassay.readers.table.derived import Written
 from qassay.readers.table.outcomes import Outcomes, gaps_of
 from qassay.readers.table.place import Place
+from qassay.readers.table.saved_bits import SavedBits
+from qassay.readers.table.selection import Selection
 from qassay.readers.table.spares import Spare
-from qassay.readers.table.splits import Rows
+from qassay.readers.table.splits import Batch, Label
 
 _BATCH_ROWS = 2**15
 _CACHED_COUNTS = 2**16
 
-# Stands for a column that the source does not have, as None is an empty cell.
-ABSENT: Any = object()
-
-
-@dataclass(frozen=True, eq=False)
-class CountsTable:
-    """Counts in groups, one for each setting. With neither ids nor settings, only their order names them."""
-
-    ids: tuple[str, ...] | None
-    settings: tuple[Setting, ...] | None
-    counts: Counts  # merged; `counts.setting` indexes the groups
-    groups: int
-    warnings: tuple[str, ...]
-    name: str
-    bit_order: str  # as given, or as the source implied
-    contradictions: tuple[Contradiction, ...] = ()  # between the jobs or batches that were pooled
-
 
 class TableBuilder:
-    """The table so far. Ask for a row's `group`, `add` the row to it, and `finish` at the end."""
+    """The table so far. Ask for a row's `group`, and `add` the row to it."""
 
-    def __init__(self, place: Place, qubits: int, bit_order: str | None, folder: Path | None) -> None:
-        self.place, self.qubits, self.bit_order = place, qubits, bit_order
-        self.outcomes = Outcomes(qubits, bit_order, place)
+    def __init__(
+        self, place: Place, qubits: int, reading: Reading, selection: Selection, folder: Path | None
+    ) -> None:
+        self.place, self.qubits, self.reading, self.selection = place, qubits, reading, selection
+        self.outcomes = Outcomes(qubits, reading.bit_order, place)
+        self.saved = SavedBits(self.outcomes, qubits, reading)
         self.comma_groups = False
         self.warnings: list[str] = []
+        self.assumptions: list[str] = []
         self.shots = 0
+        # What the parts of the source around a result say of it. The label is None outside any result.
+        self.label: Mapping[str, Any] | None = None
+        self.stated_shots: Any = None
+        self.file_label: Mapping[str, Any] = {}
+        self.is_projectors = reading.is_projectors  # whether each row is a Poisson count of its own
+        self.has_outcomes = False  # or only projections and Pauli strings
+        self.has_rates = False
+        # The counts that were worked out from other numbers; and of each group, the whole results that they
+        # make.
+        self.derived: list[int] = []
+        self.shares: defaultdict[int, float] = defaultdict(float)
+        self.means: list[tuple[int, Written, int]] = []  # each with its group and its shots
+        self.leaks: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []  # groups, digits and counts
         # Set when there is no count column: the other columns that might have been meant as one.
         self.uncounted: list[Spare] | None = None
-        # Whoever adds rows gives each of these a cell for every row.
+        # Each of these has a cell for every row, or for those up to some row.
         self.spares: list[Spare] = []
+        self.expected_spares: set[str] = set()  # headings that belong to the format, and need not be named
         # The names of whatever else was passed over, by its kind.
         self.unused: defaultdict[str, set[str]] = defaultdict(set)
-        self._inputs = labels.Inputs(qubits, bit_order == "all-last", folder)
-        self._labels: list[tuple[str | None, str, str | None]] = []
+        self.labels: list[Label] = []
+        self.batches: list[Batch] = []
+        self._inputs = labels.Inputs(qubits, reading, folder)
+        self._fields: dict[Any, Spare] = {}
         self._index: dict[object, int] = {}
         self._gaps: list[str] = []
         self._any_gaps = False
         self._known_counts: dict[str, int] = {}
-        self._rows = 0
+        self._stored = self._depth = 0
         self._groups: list[int] = []
         self._bits: list[str] = []
         self._counts: list[int] = []
-        self._batches: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
 
-    def group(self, setting: Any = ABSENT, prepare: Any = ABSENT, basis: Any = ABSENT) -> int:
-        """The index of the group with these cells. With none, a new group that has no name."""
-        label = (
-            None if setting is ABSENT else labels.setting_id(setting),
-            "" if prepare is ABSENT else self._inputs.read(prepare),
-            None if basis is ABSENT else labels.basis(basis, self.qubits, self.bit_order == "all-last"),
+    @property
+    def rows(self) -> int:
+        return self._stored + len(self._bits)
+
+    def group(self, **named: Any) -> int:
+        """The index of the group with the cells `setting`, `prepare` and `basis`, or with those around it.
+
+        With none, it is a new group that has no name.
+        """
+        self.has_outcomes = True
+        named = {**self.label, **named} if self.label else named
+        reverse = self.reading.bit_order == "all-last"
+        basis = (
+            labels.basis(named["basis"], self.qubits, reverse, self.reading.measured)
+            if "basis" in named
+            else None
         )
-        name, _, axes = label
-        if self._labels and (name is None, axes is None) != tuple(x is None for x in self._labels[0][::2]):
+        return self.group_of(basis, named)
+
+    def lone_group(self) -> int:
+        """For a result that may fill a whole file, whose name then says what was measured."""
+        return self.group(**self.file_label if self.label is None else {})
+
+    def group_of(self, basis: str | None, named: Mapping[str, Any], is_parity: bool = False) -> int:
+        """As `group`, for a basis that is already read."""
+        name = labels.setting_id(named["setting"]) if "setting" in named else None
+        label = Label(
+            name, self._inputs.read(named["prepare"]) if "prepare" in named else "", basis, is_parity
+        )
+        if self.labels and (name is None, basis is None) != (
+            self.labels[0].name is None,
+            self.labels[0].basis is None,
+        ):
             raise InputError("Entries name their settings in different ways. Give each the same fields.")
-        key = name or (label if axes else len(self._labels))
-        index = self._index.setdefault(key, len(self._labels))
-        if index == len(self._labels):
+        index = self._index.setdefault(name or (label if basis else len(self.labels)), len(self.labels))
+        if index == len(self.labels):
             limits.check(index + 1, limits.MAX_SETTINGS, "settings")
-            self._labels.append(label)
-            self._gaps.append(gaps_of(axes or ""))
+            self.labels.append(label)
+            self._gaps.append(gaps_of(basis or ""))
             self._any_gaps |= bool(self._gaps[-1])
-        elif self._labels[index] != label:
+        elif self.labels[index] != label:
             raise InputError(
                 f"Setting {cells.show(name)} had another basis or input earlier. Give each its own id."
             )
         return index
 
+    @contextmanager
+    def within(self, label: Mapping[str, Any] | None = None, shots: Any = None) -> Iterator[None]:
+        """Inside a part of the source, which may add to the label of its results and state their shots."""
+        limits.check(self._depth + 1, limits.MAX_DEPTH, "levels of nesting", "Check that it holds counts.")
+        outside = self.label, self.stated_shots, self._depth
+        self.label = self.label if label is None else {**(self.label or {}), **label}
+        self.stated_shots, self._depth = shots if cells.text(shots) else self.stated_shots, self._depth + 1
+        yield
+        self.label, self.stated_shots, self._depth = outside
+
+    @contextmanager
+    def described(self, fields: Mapping[Any, Any], outcomes: Sequence[Any] = ()) -> Iterator[None]:
+        """Keep some fields as spare columns of the rows that the block adds, which are `outcomes` if known.
+
+        A field holds for all the rows, unless it has a value for each outcome.
+        """
+        start = self.rows
+        for key in fields:
+            # Each record may bring keys of its own, and a cell for each would take the square of their
+            # number.
+            if key not in self._fields and len(self._fields) >= limits.HEADER_COLUMNS:
+                self.unused["column"].add(cells.show(key))
+            elif key not in self._fields:
+                self.spares.append(self._fields.setdefault(key, Spare(key)))
+        yield
+        for key, value in fields.items():
+            if (spare := self._fields.get(key)) is None or spare.rows > start:
+                continue
+            spare.add([""], start - spare.rows)
+            is_listed = self.rows - start == len(outcomes) > 0
+            if is_listed and isinstance(value, Mapping) and not value.keys().isdisjoint(outcomes):
+                spare.add([value.get(outcome) for outcome in outcomes])
+            elif (
+                is_listed
+                and cells.is_sequence(value)
+                and len(value) == len(outcomes)
+                and spare.may_differ_by_outcome
+            ):
+                spare.add(value)
+            else:
+                spare.add([value], self.rows - start)
+
+    def passes_over(self, details: Mapping[Any, Any]) -> None:
+        """Name the keys that stand beside the counts, unless they ask for something."""
+        corrections.refuse_unplaced(details)
+        self.unused["key"] |= {
+            cells.show(key)
+            for key, value in details.items()
+            if cells.text(value) and not self.selection.asks_for(key)
+        }
+
+    def count(self, cell: Any) -> int:
+        if type(cell) is int and 0 <= cell <= limits.MAX_SHOTS:
+            return cell
+        if type(cell) is str and cell in self._known_counts:
+            return self._known_counts[cell]
+        shots = cells.count(cell, comma_groups=self.comma_groups)
+        if type(cell) is str and len(self._known_counts) < _CACHED_COUNTS:
+            self._known_counts[cell] = shots
+        return shots
+
     def add(self, group: int, outcome: Any, count: Any = 1) -> None:
-        if type(count) is int and 0 <= count <= limits.MAX_SHOTS:
-            shots = count
-        elif type(count) is str and count in self._known_counts:
-            shots = self._known_counts[count]
-        else:
-            shots = cells.count(count, comma_groups=self.comma_groups)
-            if type(count) is str and len(self._known_counts) < _CACHED_COUNTS:
-                self._known_counts[count] = shots
-        self._bits.append(self.outcomes.read(outcome, self._gaps[group]))
+        shots, leaked = self.count(count), None
+        if not self.saved.are_plain:
+            outcome, leaked = self.saved.read(outcome)
+        bits = self.outcomes.read(outcome, self._gaps[group])
+        if leaked is not None:
+            digits = np.where(leaked, LEAKED, np.frombuffer(bits.encode(), np.uint8) & 1).astype(np.uint8)
+            self.leaks.append((np.array([group]), digits[None], np.array([shots])))
+            # Its row stays, with no shots, so that the spare columns keep their places.
+            self.shots, shots = self.shots + shots, 0
+        self.add_bits(group, bits, shots)
+
+    def add_bits(self, group: int, bits: str, shots: int) -> None:
+        """Add a row whose outcome is already the target's bits, with qubit 0 first."""
+        self._bits.append(bits)
         self._groups.append(group)
         self._counts.append(shots)
         self.shots += shots
         if len(self._bits) == _BATCH_ROWS:
-            self._flush()
+            self.flush()
+
+    def add_parities(self, group: int, even: int, odd: int) -> None:
+        """As a `ParitySetting` holds them."""
+        first = next(
+            place for place, token in enumerate(axes.tokens(self.labels[group].basis or "")) if token != "I"
+        )
+        self.add_bits(group, "0" * self.qubits, even)
+        self.add_bits(group, ("0" * first + "1").ljust(self.qubits, "0"), odd)
 
     def add_plain(self, groups: np.ndarray, outcomes: list[str], counts: np.ndarray) -> None:
         """Add many rows whose outcomes have passed `Outcomes.are_plain`."""
-        if self._bits:
-            self._flush()  # rows stay in the order of the spare columns' cells
+        self.flush()  # rows stay in the order of the spare columns' cells
         self.shots += int(counts.sum())
         self._store(groups, self.outcomes.read_plain(outcomes, self._have_gaps(groups)), counts)
 
-    def add_shots(self, groups: np.ndarray, bits: np.ndarray) -> None:
-        """Add one shot for each row of a 0/1 array that has qubit 0 first."""
-        self.shots += len(bits)
-        self._store(groups, bits, np.ones(len(bits), np.int64))
+    def add_shots(self, groups: np.ndarray | int, digits: np.ndarray, is_fixed: bool = False) -> None:
+        """Add a shot for each row of an array. If `is_fixed`, qubit 0 is first whatever the bit order."""
+        self.flush()
+        self.expect(len(digits))
+        digits = self.saved.of_shots(digits[:, ::-1] if self.outcomes.reverse and not is_fixed else digits)
+        groups, counts = np.broadcast_to(groups, len(digits)), np.ones(len(digits), np.int64)
+        if self.reading.leakage and (has_leaked := (digits == LEAKED).any(axis=1)).any():
+            self.leaks.append((groups[has_leaked], digits[has_leaked], counts[has_leaked]))
+            counts[has_leaked] = 0
+        self.shots += len(digits)
+        self._store(groups, digits, counts)
 
     def expect(self, rows: int) -> None:
         """Refuse now, if this many more rows would pass a limit."""
-        limits.check(self._rows + rows, limits.MAX_ROWS, "rows")
-        limits.check((self._rows + rows) * self.qubits, limits.MAX_OUTCOME_BITS, "rows times qubits")
+        limits.check(self._stored + rows, limits.MAX_ROWS, "rows")
+        limits.check((self._stored + rows) * self.qubits, limits.MAX_OUTCOME_BITS, "rows times qubits")
 
-    def _flush(self) -> None:
-        digits = np.frombuffer("".join(self._bits).encode(), np.uint8).reshape(-1, self.qubits)
-        self._store(np.array(self._groups), digits & 1, np.array(self._counts, np.int64))
-        self._groups, self._bits, self._counts = [], [], []
+    def flush(self) -> None:
+        if self._bits:
+            digits = np.frombuffer("".join(self._bits).encode(), np.uint8).reshape(-1, self.qubits)
+            self._store(np.array(self._groups), digits & 1, np.array(self._counts, np.int64))
+            self._groups, self._bits, self._counts = [], [], []
 
     def _have_gaps(self, groups: np.ndarray) -> bool:
         return self._any_gaps and any(self._gaps[group] for group in groups.tolist())
@@ -132,7 +243,7 @@ class TableBuilder:
     def _store(self, groups: np.ndarray, bits: np.ndarray, counts: np.ndarray) -> None:
         self.expect(len(bits))
         limits.check(self.shots, limits.MAX_SHOTS, "shots", "Check that the column holds counts.")
-        self._rows += len(bits)
+        self._stored += len(bits)
         packed = np.packbits(bits, axis=1)
         # The digit of an unmeasured qubit means nothing; clearing it lets equal outcomes merge.
         if self._have_gaps(groups):
@@ -140,100 +251,4 @@ class TableBuilder:
             letters = "".join(self._gaps[group] or "Z" * self.qubits for group in present)
             measured = np.frombuffer(letters.encode("ascii", "replace"), np.uint8) != ord("I")
             packed &= np.packbits(measured.reshape(len(present), -1), axis=1)[inverse]
-        seen = slice(None) if self.spares else counts > 0
-        self._batches.append((groups[seen].astype(np.int32), packed[seen], counts[seen]))
-
-    def finish(self) -> CountsTable:
-        self.place.at()
-        if self._bits:
-            self._flush()
-        if not self.shots:
-            raise InputError("There are no shots in it. Give at least one outcome with a count above 0.")
-        rows = self._unmerged() if any(len(spare.values) > 1 for spare in self.spares) else None
-        groups, packed, counts = _merged(self._batches)
-        if not counts.all():
-            groups, packed, counts = groups[counts > 0], packed[counts > 0], counts[counts > 0]
-        bits = np.unpackbits(packed, axis=1, count=self.qubits)
-        has_id, has_basis = (part is not None for part in self._labels[0][::2])
-        self.warnings += self.outcomes.finish(bits, has_basis)
-        self._check_uncounted(repeats=len(counts) < self._rows)
-        warnings, contradictions = unused.review(self.spares, rows, self.unused)
-        self.warnings += warnings
-
-        kept, settings = self._labels, None
-        if has_basis:
-            shots = np.bincount(groups, weights=counts, minlength=len(kept)).astype(np.int64)
-            groups = (np.cumsum(shots > 0) - 1)[groups]
-            kept = [kept[index] for index in np.flatnonzero(shots)]
-            settings = tuple(
-                Setting(prepare, basis or "", total)
-                for (_, prepare, basis), total in zip(kept, shots[shots > 0].tolist(), strict=True)
-            )
-        return CountsTable(
-            ids=tuple(name or "" for name, _, _ in kept) if has_id else None,
-            settings=settings,
-            counts=Counts(groups.astype(np.int64, copy=False), bits, counts),
-            groups=len(kept),
-            warnings=tuple(f"{self.place.name}: {warning}" for warning in self.warnings),
-            name=self.place.name,
-            bit_order=self.bit_order or ("last" if self.outcomes.implied_last else "first"),
-            contradictions=tuple(
-                replace(each, text=f"{self.place.name}: {each.text}") for each in contradictions
-            ),
-        )
-
-    def _unmerged(self) -> Rows:
-        # Ids that share a basis and an input are one setting.
-        keys = [
-            (basis or name or f"entry {index + 1}", prepare if basis else "")
-            for index, (name, prepare, basis) in enumerate(self._labels)
-        ]
-        place = {key: index for index, key in enumerate(sorted(set(keys)))}
-        places = np.array([place[key] for key in keys], np.int32)
-        order, starts, setting, packed = _sorted([(places[ids], bits) for ids, bits, _ in self._batches])
-        named, counts = (np.concatenate([batch[part] for batch in self._batches]) for part in (0, 2))
-        pair = np.empty(len(order), np.int32)
-        pair[order] = np.repeat(np.arange(len(starts), dtype=np.int32), np.diff(starts, append=len(order)))
-        names = [
-            f"{cells.show(name)}{f' on {cells.show(prepare)}' if prepare else ''}" for name, prepare in place
-        ]
-        return Rows(pair, counts, named, setting, packed, self.qubits, names)
-
-    def _check_uncounted(self, repeats: bool) -> None:
-        """A table of counts whose count column was not recognised must not pass for one row a shot."""
-        if self.uncounted is None:
-            return
-        if numeric := [spare.name for spare in self.uncounted if spare.holds_numbers]:
-            doubt = f"There is no count column, but column {min(numeric)} holds numbers."
-            if not repeats:
-                raise InputError(f"{doubt} Name it 'count', or remove it if each row is one shot.")
-            self.warnings.append(f"{doubt} It was ignored, and each row was taken as one shot.")
-        elif not repeats:
-            self.warnings.append("There is no count column, and no row repeats. Each was taken as one shot.")
-
-
-def _merged(batches: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> tuple[np.ndarray, ...]:
-    """As `Counts.merged`, but on packed bits and emptying `batches`, which takes far less memory."""
-    counts = np.concatenate([shots for _, _, shots in batches])
-    order, starts, groups, packed = _sorted([batches.pop()[:2] for _ in range(len(batches))][::-1])
-    return groups, packed, np.add.reduceat(counts[order], starts)
-
-
-def _sorted(batches: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, ...]:
-    """The rows' order by group and outcome; then each distinct row's start in it, group and outcome."""
-    rows, width = sum(len(batch[0]) for batch in batches), batches[0][1].shape[1]
-    # Big-endian bytes of the group and then the outcome, so that words compare in the table's order.
-    keys = np.zeros((rows, -(-(4 + width) // 8) * 8), np.uint8)
-    while batches:
-        groups, packed = batches.pop()
-        span = slice(rows - len(groups), rows)
-        keys[span, :4] = groups.astype(">u4").view(np.uint8).reshape(-1, 4)
-        keys[span, 4 : 4 + width] = packed
-        rows -= len(groups)
-    words = keys.view(">u8")
-    order = np.lexsort(words.T[::-1])
-    words = words[order]
-    del keys
-    starts = np.flatnonzero(np.r_[True, (words[1:] != words[:-1]).any(axis=1)])
-    keys = words[starts].view(np.uint8)
-    return order, starts, keys[:, :4].copy().view(">u4").ravel().astype(np.int32), keys[:, 4 : 4 + width]
+        self.batches.append((groups.astype(np.int32), packed, counts))

@@ -4,8 +4,9 @@ import math
 import numbers
 import re
 import reprlib
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -78,7 +79,8 @@ def count(cell: Any, *, comma_groups: bool = False) -> int:
     if written.endswith("%") or (value is not None and value != int(value)):
         raise InputError(
             f"The count {show(cell)} is not a whole number. Give the number of shots of each outcome, "
-            "not a probability or a corrected count."
+            "not a corrected count. For a probability, or an average over windows of a projector, give the "
+            "shots or the windows with --shots-per-setting."
         )
     if parts is None or value is None:
         raise InputError(f"{show(cell)} is not a count. Write the number of shots, such as 12.")
@@ -109,3 +111,13 @@ def _without_grouping(written: str, comma_groups: bool) -> str:
             )
         written = whole.replace(mark, "") + fraction
     return written.replace(",", ".")
+
+
+def is_sequence(value: Any) -> TypeGuard[Any]:
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, Sequence) and not isinstance(value, str | bytes | bytearray)
+
+
+def is_container(value: Any) -> bool:
+    return isinstance(value, Mapping) or is_sequence(value)

@@ -1,7 +1,8 @@
-"""Tables with a header: which column is which, and which rows hold counts."""
+"""Tables with a row for each outcome: which column is which, and which rows hold counts."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from operator import itemgetter
 from typing import Any
 
@@ -9,21 +10,13 @@ import numpy as np
 
 from qassay.errors import InputError
 from qassay.readers import limits
-from qassay.readers.table import cells
+from qassay.readers.table import cells, headings
 from qassay.readers.table.builder import TableBuilder
+from qassay.readers.table.headings import LABELS, lists_outcomes, role
 from qassay.readers.table.spares import Spare
 
 Row = Sequence[Any]
 
-LABELS = ("setting", "prepare", "basis")
-_SPELLINGS = {
-    "setting": ("setting", "settings", "settingid"),
-    "prepare": ("prepare", "prep", "preparation"),
-    "basis": ("basis", "bases"),
-    "outcome": ("outcome", "outcomes", "bitstring"),
-    "count": ("count", "counts"),
-}
-_ROLES = {spelling: role for role, spellings in _SPELLINGS.items() for spelling in spellings}
 # Without a count column, these mean that a row is probably not one shot, and those that it may well be.
 _LIKE_A_COUNT = re.compile(r"prob.*|p|freq.*|weights?|percent.*|.*counts?|(n|num|numberof)?shots|occur.*")
 _BOOKKEEPING = re.compile(r"shot(id|index|number|no)?|.*index|id|row|time.*|date.*|unnamed0|")
@@ -33,30 +26,15 @@ _BATCH_ROWS = 2**12
 
 NO_HEADER = (
     "No header was found. The table needs a row that names its columns: basis,outcome,count "
-    "(with prepare in front for a gate), or setting,outcome,count for a plan."
+    "(with prepare in front for a gate); setting,outcome,count for a plan; projection,count for photons; or "
+    "pauli,expectation,shots for means."
 )
-
-
-def _plain(cell: Any) -> str:
-    return re.sub(r"[\W_]+", "", cells.text(cell).lower())
-
-
-def role(cell: Any) -> str | None:
-    """The column that a heading stands for, if it is one of ours."""
-    return _ROLES.get(_plain(cell))
-
-
-def is_header(row: Iterable[Any]) -> bool:
-    roles = {role(cell) for cell in row}
-    return "outcome" in roles and ("basis" in roles or "setting" in roles)
 
 
 class Columns:
     """A table's header. In `delimited` text, a stray separator can move cells to the wrong column."""
 
     def __init__(self, header: Row, builder: TableBuilder, *, delimited: bool = False) -> None:
-        if not is_header(header):
-            raise InputError(NO_HEADER)
         self._header = header
         self._roles = [role(cell) for cell in header]
         self.index: dict[str, int] = {}
@@ -67,7 +45,11 @@ class Columns:
         self._named = max(column for column, cell in enumerate(header) if cells.text(cell)) + 1
         # Under a blank heading at the end there may be a displaced cell, so such rows are all looked at.
         self._width = self._named if delimited else len(header)
-        self._label = itemgetter(*(self.index[name] for name in LABELS if name in self.index))
+        named = [self.index[name] for name in LABELS if name in self.index]
+        self._label: Callable[[Row], Any] = itemgetter(*named) if named else lambda _: ()
+        self._selected = [
+            (column, cell) for column, cell in enumerate(header) if builder.selection.asks_for(cell)
+        ]
         self._groups: dict[Any, int] = {}
         self._spares = {
             column: Spare(cell, column) for column, cell in enumerate(header) if not self._roles[column]
@@ -77,14 +59,16 @@ class Columns:
             builder.uncounted = [
                 spare
                 for column, spare in self._spares.items()
-                if not (_BOOKKEEPING.fullmatch(_plain(spare.heading)) and (column == 0 or spare.heading))
+                if not (
+                    _BOOKKEEPING.fullmatch(headings.plain(spare.heading)) and (column == 0 or spare.heading)
+                )
             ]
             for cell in header:
-                if _LIKE_A_COUNT.fullmatch(_plain(cell)):
+                if _LIKE_A_COUNT.fullmatch(headings.plain(cell)):
                     raise InputError(
                         f"There is a column {cells.show(cell)} but none named 'count'. Rename it if it "
-                        "holds each outcome's number of shots (probabilities will not do), or remove it "
-                        "if each row is one shot."
+                        "holds each outcome's number of shots, or remove it if each row is one shot. For "
+                        "probabilities, give their shots with --shots-per-setting."
                     )
 
     def check_title(self, row: Row) -> None:
@@ -98,6 +82,8 @@ class Columns:
         outcome, count = self.index["outcome"], self.index.get("count")
         added: list[Row] = []
         for row in rows:
+            if self._selected and not self._is_selected(row, builder):
+                continue
             try:
                 group = self._groups[self._label(row)]
             except (LookupError, TypeError):
@@ -117,7 +103,7 @@ class Columns:
 
     def read_plain(self, rows: list[list[str]], builder: TableBuilder) -> bool:
         """As `read`, a column at a time, which is far quicker. If any row needs care, add none."""
-        if set(map(len, rows)) != {self._width}:
+        if set(map(len, rows)) != {self._width} or self._selected or not builder.saved.are_plain:
             return False
         outcomes = list(map(itemgetter(self.index["outcome"]), rows))
         count = self.index.get("count")
@@ -144,10 +130,22 @@ class Columns:
         return True
 
     def _new_group(self, row: Row, builder: TableBuilder) -> int:
-        group = builder.group(**{name: row[self.index[name]] for name in LABELS if name in self.index})
-        if len(self._groups) < limits.MAX_SETTINGS:
-            self._groups[self._label(row)] = group
+        named = {name: row[self.index[name]] for name in LABELS if name in self.index}
+        group = builder.group(**named if named.keys() - {"prepare"} else {**builder.file_label, **named})
+        # A basis may be an array of letters, which is no key.
+        with suppress(TypeError):
+            if len(self._groups) < limits.MAX_SETTINGS:
+                self._groups[self._label(row)] = group
         return group
+
+    def _is_selected(self, row: Row, builder: TableBuilder) -> bool:
+        """A row that is cut short passes, to be refused."""
+        found = [
+            builder.selection.matches(name, row[column])
+            for column, name in self._selected
+            if column < len(row)
+        ]
+        return all(found) and (len(found) == len(self._selected) or len(row) < self._needed)
 
     def _keep_spares(self, rows: Sequence[Row]) -> None:
         is_ragged = bool(self._spares) and min(map(len, rows), default=0) < len(self._header)
@@ -178,9 +176,7 @@ class Columns:
     def _is_furniture(self, row: Row, builder: TableBuilder) -> bool:
         """Whether a row is empty, a comment, a ruled line or the header again."""
         filled = [written for cell in row if (written := cells.text(cell))]
-        if all(set(written) <= set("-=:") for written in filled):
-            return True
-        if is_header(row):
+        if lists_outcomes(row, is_named=True):
             if {role(cell): column for column, cell in enumerate(row) if role(cell)} != self.index:
                 raise InputError("A second header has other columns. Put each table in its own file.")
             known = {cells.text(cell) for cell in self._header}
@@ -188,8 +184,7 @@ class Columns:
                 cells.show(cell) for cell in filled if not role(cell) and cell not in known
             }
             return True
-        # Not every cell that starts with # is a comment: spreadsheets write #N/A and #REF!.
-        return filled[0].startswith("# " if len(filled) > 1 else "#")
+        return is_decoration(filled)
 
     def _is_total(self, row: Row, builder: TableBuilder) -> bool:
         """Whether a row is a sum of the counts, which must then agree with those above it."""
@@ -208,18 +203,9 @@ class Columns:
         return True
 
 
-def read_titled(rows: Iterable[Row], builder: TableBuilder, unit: str) -> None:
-    """Read rows that are already split into cells, and whose header may follow a title."""
-    numbered = builder.place.numbered(rows, unit)
-    titles: list[Row] = []
-    for row in numbered:
-        if is_header(row):
-            columns = Columns(row, builder)
-            for title in builder.place.numbered(titles, unit):
-                columns.check_title(title)
-            return columns.read(numbered, builder)
-        titles.append(row)
-        if len(titles) == limits.HEADER_ROWS:
-            break
-    builder.place.at()
-    raise InputError(NO_HEADER)
+def is_decoration(filled: Sequence[str]) -> bool:
+    """Whether a row with these cells is empty, a ruled line or a comment."""
+    # Not every cell that starts with # is a comment: spreadsheets write #N/A and #REF!.
+    return all(set(cell) <= set("-=:") for cell in filled) or filled[0].startswith(
+        "# " if len(filled) > 1 else "#"
+    )

@@ -1,6 +1,7 @@
 """The cells that name a setting (its id, basis and input), brought to one spelling."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,14 +9,33 @@ from qassay.errors import InputError
 from qassay.experiment import axes
 from qassay.readers import limits
 from qassay.readers.files import File
+from qassay.readers.reading import Reading
 from qassay.readers.table import cells
+from qassay.readers.table.splits import Label
 
 _BASIS_LIKE = re.compile(r"[IXYZ\s]+|.*\d\s*:\s*[-+.\d].*", re.IGNORECASE | re.DOTALL)
+_NUMBERED = re.compile(r"(?:[XYZ]\d{1,4}[\s*]*)+", re.ASCII)
+_ID = re.compile(r"(?<![a-z])[b-df-hj-np-tv-xz]{5}-\d{1,15}(?:-\d{1,15})?(?![\d-])", re.ASCII)
+_AXES = re.compile(r"(?=.*:)(?:(?:[IXYZ]|[-+.\de]++:[-+.\de]++) *+)++", re.ASCII)
+_INPUT = re.compile(r"(?<![A-Za-z])(?:[XYZ][+-])++")
+_WORD = re.compile(r"(?<![A-Za-z])[IXYZ]++(?![A-Za-z])")
 _QASM_START = re.compile(r"(?:\s|//[^\n]*\n)*+OPENQASM\s+2")
 
 
 def looks_like_basis(cell: Any) -> bool:
     return _BASIS_LIKE.fullmatch(cells.text(cell)[:200]) is not None
+
+
+def looks_like_input(cell: Any) -> bool:
+    written = cells.text(cell)
+    return not written or bool(
+        re.match(r"[XYZ]\s*[+-]|.*\.qasm$", written[:300], re.IGNORECASE) or _QASM_START.match(written)
+    )
+
+
+def is_id(cell: Any) -> bool:
+    """Whether a cell is an id as a plan gives them."""
+    return _ID.fullmatch(cells.text(cell).lower()) is not None
 
 
 def setting_id(cell: Any) -> str:
@@ -27,34 +47,87 @@ def setting_id(cell: Any) -> str:
     return written
 
 
-def basis(cell: Any, qubits: int, reverse: bool) -> str:
+def basis(cell: Any, qubits: int, reverse: bool, measured: Sequence[int] | None = None) -> str:
+    if cells.is_sequence(cell) and all(isinstance(token, str | bytes) for token in cell):
+        cell = " ".join(map(cells.text, cell))
     written = cells.text(cell).upper()
     if not written:
         raise InputError("The basis is missing. Give it on every row.")
     letters = "".join(written.split())
     if axes.is_pauli(letters):
-        tokens, space = list(letters), ""
+        tokens = list(letters)
     elif ":" in written and isinstance(cell, str):
         # The only letter in a valid angle is an exponent's.
-        tokens, space = ":".join(part.strip() for part in written.replace("E", "e").split(":")).split(), " "
+        tokens = ":".join(part.strip() for part in written.replace("E", "e").split(":")).split()
         axes.directions([" ".join(tokens)])
     else:
         raise InputError(
             f"{cells.show(cell)} is not a basis. Write X, Y, Z or I for each qubit, or theta:phi in radians."
         )
+    return axes.from_tokens(_of_target(tokens, qubits, reverse, measured, f"The basis {cells.show(cell)}"))
+
+
+def _of_target(
+    tokens: list[str], qubits: int, reverse: bool, measured: Sequence[int] | None, subject: str
+) -> list[str]:
+    tokens = tokens[::-1] if reverse else tokens
+    if measured and len(tokens) > max(qubits, *measured):
+        return [tokens[bit] for bit in measured]
     if len(tokens) != qubits:
+        wider = " If other qubits were saved too, say which are the target's with --measured."
         raise InputError(
-            f"The basis {cells.show(cell)} has width {len(tokens)}, but the target has width {qubits}. "
-            "Check that the counts belong to this target."
+            f"{subject} has width {len(tokens)}, but the target has width {qubits}. Check that the counts "
+            f"belong to this target.{wider * (len(tokens) > qubits)}"
         )
-    return space.join(tokens[::-1] if reverse else tokens)
+    return tokens
+
+
+def pauli_string(cell: Any, qubits: int, reading: Reading) -> tuple[str, bool]:
+    """The basis whose parity a mean is of, and whether it has a minus sign. `X0 Z3` numbers its qubits."""
+    written = cells.text(cell).upper()
+    body = written[written[:1] in ("+", "-") :].replace("_", "I") if isinstance(cell, str) else cell
+    is_numbered = isinstance(body, str) and _NUMBERED.fullmatch(body)
+    if is_numbered:
+        letters = {int(place): letter for letter, place in re.findall(r"([XYZ])(\d+)", body)}
+        if len(letters) < len(re.findall("[XYZ]", body)):
+            raise InputError(f"{cells.show(cell)} names a qubit twice. Give each one letter.")
+        body = "".join(
+            letters.get(place, "I") for place in range(max(qubits - 1, *letters, *reading.measured or ()) + 1)
+        )
+    found = basis(body, qubits, reading.reverses_labels and not is_numbered, reading.measured)
+    saved = "".join(body.split()) if isinstance(body, str) and ":" not in body else ""
+    if len(saved) > qubits and len(saved.replace("I", "")) > len(found.replace("I", "")):
+        raise InputError(f"{cells.show(cell)} acts on qubits outside the target. Leave its mean out.")
+    return found, written.startswith("-")
+
+
+def from_name(name: Any, qubits: int, reading: Reading) -> dict[str, str]:
+    """What the name of a file or a circuit says: an id of a plan, or a basis such as that of `tomo_XZ`."""
+    written = cells.text(name)[:20_000]
+    if found := _ID.search(written):
+        return {"setting": found[0]}
+    if _AXES.fullmatch(written):
+        return {"basis": written}
+    # Qiskit Ignis names its circuits ('X', 'Z').
+    written = re.sub(r"(?<=[XYZ])', '(?=[XYZ]')", "", written)
+    inputs = [each for each in _INPUT.findall(written) if len(each) >= 2 * qubits]
+    rest = written.replace(inputs[0], " ") if inputs else written
+    for text in (rest, rest.upper()):
+        fitting = {
+            each
+            for each in _WORD.findall(text)
+            if len(each) == qubits or (reading.measured and len(each) > qubits)
+        }
+        if len(fitting) == 1:
+            return {"basis": fitting.pop()} | ({"prepare": inputs[0]} if inputs else {})
+    return {}
 
 
 class Inputs:
     """Reads `prepare` cells. Circuit files may lie only in `folder`, which is None for a table in memory."""
 
-    def __init__(self, qubits: int, reverse: bool, folder: Path | None) -> None:
-        self._qubits, self._reverse, self._folder = qubits, reverse, folder
+    def __init__(self, qubits: int, reading: Reading, folder: Path | None) -> None:
+        self._qubits, self._reading, self._folder = qubits, reading, folder
         self._circuits: dict[str, str] = {}
         self._bytes = 0
 
@@ -74,13 +147,10 @@ class Inputs:
                 f"{cells.show(cell)} is not an input state. Write a product such as Z+X-Y+, or give an "
                 "OpenQASM 2 circuit: its text, or in a counts file the name of a .qasm file beside it."
             )
-        pairs = re.findall("..", product)
-        if len(pairs) != self._qubits:
-            raise InputError(
-                f"The input {cells.show(cell)} has width {len(pairs)}, but the target has width "
-                f"{self._qubits}. Check that the counts belong to this target."
-            )
-        return "".join(pairs[::-1] if self._reverse else pairs)
+        reverse, subject = self._reading.bit_order == "all-last", f"The input {cells.show(cell)}"
+        return "".join(
+            _of_target(re.findall("..", product), self._qubits, reverse, self._reading.measured, subject)
+        )
 
     def _circuit(self, name: str) -> str:
         shown = cells.show(name)
@@ -110,3 +180,16 @@ class Inputs:
         if not _QASM_START.match(circuit):
             raise InputError(f"The input {shown} is not OpenQASM 2. It must start with 'OPENQASM 2.0;'.")
         return circuit
+
+
+def permuted(label: Label, order: Sequence[int]) -> Label:
+    """With its qubits in another order."""
+    prepare, basis = label.prepare, label.basis
+    if axes.is_product_input(prepare):
+        prepare = "".join(prepare[2 * qubit : 2 * qubit + 2] for qubit in order)
+    elif prepare:
+        raise InputError("measured cannot reorder an input that is a circuit. Reorder the target instead.")
+    tokens = axes.tokens(basis or "")
+    return label._replace(
+        prepare=prepare, basis=basis and axes.from_tokens([tokens[qubit] for qubit in order])
+    )

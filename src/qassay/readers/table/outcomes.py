@@ -1,12 +1,15 @@
 """Outcome cells as strings of bits with qubit 0 first, and the evidence that they were read rightly."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from qassay.errors import InputError
 from qassay.experiment import axes
+from qassay.experiment.counts import LEAKED
 from qassay.readers.table import cells
 from qassay.readers.table.place import Place
 
@@ -70,9 +73,9 @@ class Outcomes:
                 f"digits. {_AS_TEXT}"
             )
         whole = _WITH_DECIMALS.fullmatch(written)
-        digits = whole[1] if whole and not self._fills_gaps(written, gaps) else self._unspaced(written)
+        digits = whole[1] if whole and not self._fills_gaps(written, gaps) else self.unspaced(written)
         if digits.strip("01") and not self._fills_gaps(digits, gaps):
-            raise InputError(self._not_bits(cell, digits))
+            raise InputError(self.not_bits(cell, digits))
         if len(digits) < self._qubits and (digits == "0" or digits.startswith("1")):
             self._note_short(digits, numeric, gaps)
             bits = digits.zfill(self._qubits)
@@ -107,13 +110,16 @@ class Outcomes:
         if not isinstance(bits, list | tuple) or not all(
             isinstance(bit, int | float | np.integer | np.bool_) and bit in (0, 1) for bit in bits
         ):
-            raise InputError(f"{cells.show(cell)} is not an outcome. Give 0 or 1 for each qubit.")
+            raise InputError(
+                f"{cells.show(cell)} is not an outcome. Give 0 or 1 for each qubit, or under --leakage "
+                f"{LEAKED} for one that leaked."
+            )
         return "".join("1" if bit else "0" for bit in bits)
 
-    def _unspaced(self, written: str) -> str:
+    def unspaced(self, written: str) -> str:
         pieces = written.split()
         digits = "".join(pieces)
-        registers = 1 < len(pieces) < len(digits) and not digits.strip("01")
+        registers = 1 < len(pieces) < len(digits) and not digits.strip("012")
         if registers and self._order is None and not self.reverse:
             raise InputError(
                 f"The outcome {cells.show(written)} is split into registers, as Qiskit writes it with "
@@ -152,18 +158,33 @@ class Outcomes:
             if self._short_with_i is None and "I" in reached and digits != "0":
                 self._short_with_i = self._place.position(), digits
 
-    def _wrong_width(self, digits: str) -> str:
+    def wrong_width(self, width: int, subject: str) -> str:
+        wider = " If other bits were saved too, say which are the target's with --measured."
         return (
-            f"The outcome {cells.show(digits)} has width {len(digits)}, but the target has width "
-            f"{self._qubits}. Give one digit for each qubit, and check that the file is whole and belongs "
-            "to this target."
+            f"{subject} width {width}, but the target has width {self._qubits}. Give one digit for each "
+            "qubit, and check that the file is whole and belongs to this "
+            f"target.{wider * (width > self._qubits)}"
         )
 
-    def _not_bits(self, cell: Any, digits: str) -> str:
+    def _wrong_width(self, digits: str) -> str:
+        return self.wrong_width(len(digits), f"The outcome {cells.show(digits)} has")
+
+    @contextmanager
+    def qubit_0_last(self) -> Iterator[None]:
+        """For outcomes whose format has that order. The user's own word still comes first."""
+        usual = self.reverse
+        if self._order is None:
+            self.reverse = self.implied_last = True
+        yield
+        self.reverse = usual
+
+    def not_bits(self, cell: Any, digits: str) -> str:
         if digits.isdecimal():
+            leaked = f" If {LEAKED} marks a leaked or lost qubit, give --leakage fail or --leakage discard."
             return (
                 f"The outcome {cells.show(cell)} looks like a decimal number, whose bit order is unknown. "
-                "Write outcomes as bits, such as 011."
+                "Write outcomes as bits, such as 011, or give --format ionq if bit k is qubit "
+                f"k.{leaked * (max(digits) == str(LEAKED))}"
             )
         return (
             f"{cells.show(cell)} is not an outcome. Write 0 (the +1 eigenvalue) or 1 for each qubit; "
@@ -202,7 +223,7 @@ class Outcomes:
             position, digits = first
             cause = (
                 "No outcome has the full width, so dropped leading zeros cannot be told from decimal keys "
-                f"or a narrower device. {_AS_TEXT}"
+                f"or a narrower device. {_AS_TEXT} For IonQ's keys, give --format ionq."
             )
         elif self._short_with_i and not self._digit_for_i:
             (position, digits), cause = self._short_with_i, "A qubit with basis I needs a digit or '-' too."

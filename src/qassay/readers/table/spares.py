@@ -10,6 +10,16 @@ import numpy as np
 from qassay.readers import limits
 from qassay.readers.table import cells
 
+# These match a heading's words, which are in lower case with single spaces.
+_UNIT = r"(( in)? (s|ms|us|secs?|seconds|min|minutes))?( index)?"
+COUNTING_TIME = re.compile(
+    r"((total |meas\w* )?(seconds|secs?|duration)|(.* )?(exposure|dwell|integration)( ?time)?|"
+    r"(acq\w*|count\w*|live|meas\w*|collection|accum\w*|int) ?time|t (acq|int|meas))" + _UNIT
+)
+SOME_TIME = re.compile(r"(time|t)" + _UNIT)
+FACTOR = re.compile(r".*\b(eff(icienc(y|ies))?\d*|eta\d*|weights?|intensity|normali[sz]ation|scale)\b.*")
+BACKGROUND = re.compile(r"accs?( (counts?|rates?|k?hz|cps))*|.*\b(accidental|background|bg\b|bkg\b).*")
+
 
 def _spelled(cell: Any) -> str:
     """As `cells.text`, but dates and nested details are not cut short, so that they stay distinct."""
@@ -29,13 +39,14 @@ class Spare:
         self.name = cells.show(self.heading) if self.heading else f"{column + 1} (no heading)"
         # Only in front is a column without a heading likely to be a row index.
         spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", self.heading or "unknown" * bool(column))
-        self.words = " ".join(re.findall(r"[^\W_]+", spaced.lower()))
-        self.is_kept = True
+        self.words = " ".join(re.findall(r"[^\W_]+", spaced[:200].lower()))
+        self.is_kept, self.rows = True, 0
         self._known: dict[str, int] = {}
         self._batches: list[np.ndarray] = []
 
     def add(self, column: Sequence[Any], repeats: int = 1) -> None:
         """The cells of the next rows, each of which stands for `repeats` of them."""
+        self.rows += len(column) * repeats
         if not self.is_kept or not repeats:
             return
         if set(map(type, column)) != {str}:
@@ -64,7 +75,21 @@ class Spare:
     @cached_property
     def numbers(self) -> np.ndarray:
         """For each of `values`, its number or NaN."""
-        return np.array([cells.number(value) for value in self.values])
+        return np.array([cells.number(value) / 100 ** value.endswith("%") for value in self.values])
+
+    @property
+    def is_time(self) -> bool:
+        """Whether its heading may mean a counting time."""
+        return bool(COUNTING_TIME.fullmatch(self.words) or SOME_TIME.fullmatch(self.words))
+
+    @property
+    def is_background(self) -> bool:
+        """Whether it says that the counts include other events."""
+        return bool(BACKGROUND.fullmatch(self.words)) and (not self.is_kept or bool((self.numbers > 0).any()))
+
+    @property
+    def may_differ_by_outcome(self) -> bool:
+        return self.is_time or bool(FACTOR.fullmatch(self.words) or BACKGROUND.fullmatch(self.words))
 
     @property
     def is_blank(self) -> bool:

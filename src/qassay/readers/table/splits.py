@@ -1,14 +1,29 @@
 """A column may split a setting's rows into batches, such as jobs or delays. Do their counts agree?"""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import rel_entr
 
+from qassay.readers.table import cells
+
 _FEW_QUBITS = 6  # up to here, every outcome's own frequency is compared too
 _NEIGHBOURS = 3  # parities are compared on up to this many adjacent qubits, and on all
 _ROUND = 16  # shots that were asked for share a factor this large, and shots that fell by chance seldom do
+
+
+Batch = tuple[np.ndarray, np.ndarray, np.ndarray]  # some rows' groups, packed outcomes and counts
+
+
+class Label(NamedTuple):
+    """What a source says of a group of rows."""
+
+    name: str | None = None  # a setting's id
+    prepare: str = ""
+    basis: str | None = None
+    is_parity: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +37,44 @@ class Rows:
     packed: np.ndarray  # (pairs, bytes) the outcomes
     qubits: int
     names: list[str]  # of the settings
+
+
+def unmerged(labels: Sequence[Label], batches: Sequence[Batch], qubits: int) -> Rows:
+    # Ids that share a basis and an input are one setting.
+    keys = [
+        (each.basis or each.name or f"entry {index + 1}", each.prepare if each.basis else "")
+        for index, each in enumerate(labels)
+    ]
+    place = {key: index for index, key in enumerate(sorted(set(keys)))}
+    places = np.array([place[key] for key in keys], np.int32)
+    order, starts, setting, packed = in_order([(places[ids], bits) for ids, bits, _ in batches])
+    named, counts = (np.concatenate([batch[part] for batch in batches]) for part in (0, 2))
+    pair = np.empty(len(order), np.int32)
+    pair[order] = np.repeat(np.arange(len(starts), dtype=np.int32), np.diff(starts, append=len(order)))
+    names = [
+        f"{cells.show(name)}{f' on {cells.show(prepare)}' if prepare else ''}" for name, prepare in place
+    ]
+    return Rows(pair, counts, named, setting, packed, qubits, names)
+
+
+def in_order(batches: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, ...]:
+    """The rows' order by group and outcome; then each distinct row's start in it, group and outcome."""
+    rows, width = sum(len(batch[0]) for batch in batches), batches[0][1].shape[1]
+    # Big-endian bytes of the group and then the outcome, so that words compare in the table's order.
+    keys = np.zeros((rows, -(-(4 + width) // 8) * 8), np.uint8)
+    while batches:
+        groups, packed = batches.pop()
+        span = slice(rows - len(groups), rows)
+        keys[span, :4] = groups.astype(">u4").view(np.uint8).reshape(-1, 4)
+        keys[span, 4 : 4 + width] = packed
+        rows -= len(groups)
+    words = keys.view(">u8")
+    order = np.lexsort(words.T[::-1])
+    words = words[order]
+    del keys
+    starts = np.flatnonzero(np.r_[True, (words[1:] != words[:-1]).any(axis=1)])
+    keys = words[starts].view(np.uint8)
+    return order, starts, keys[:, :4].copy().view(">u4").ravel().astype(np.int32), keys[:, 4 : 4 + width]
 
 
 @dataclass(frozen=True)
@@ -60,16 +113,16 @@ class Split:
         keys = (rows.setting[pair].astype(np.int64) * values + codes[chosen]) * pairs + pair
         order = np.argsort(keys)
         keys, count = keys[order], rows.count[chosen][order]
-        cells = _starts(keys)
-        batch, self._pair = np.divmod(keys[cells], pairs)
-        self._count = np.add.reduceat(count, cells)
+        starts = _starts(keys)
+        batch, self._pair = np.divmod(keys[starts], pairs)
+        self._count = np.add.reduceat(count, starts)
         # Where a row is a shot, how often an outcome is listed says nothing about the table's layout.
-        self._listed = np.diff(cells, append=len(keys)) if count.max() > 1 else np.ones_like(cells)
+        self._listed = np.diff(starts, append=len(keys)) if count.max() > 1 else np.ones_like(starts)
         self._batches = _starts(batch)
         self._setting, self._code = np.divmod(batch[self._batches], values)
         self._settings = _starts(self._setting)
         self._shots = np.add.reduceat(self._count, self._batches)
-        self._least, self._most = (f.reduceat(count, cells[self._batches]) for f in (np.minimum, np.maximum))
+        self._least, self._most = (f.reduceat(count, starts[self._batches]) for f in (np.minimum, np.maximum))
 
     def has_histograms(self) -> bool:
         """Whether the batches are samples in their own right.

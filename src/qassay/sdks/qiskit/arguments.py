@@ -15,7 +15,7 @@ from qiskit.circuit import Clbit
 from qassay import limits
 from qassay.circuits import circuit_files
 from qassay.errors import InputError
-from qassay.readers.formats.runtime import REGISTER
+from qassay.readers.formats.results import REGISTER
 from qassay.sdks.qiskit.circuits.body import places
 
 

@@ -11,7 +11,7 @@ from qiskit.exceptions import QiskitError
 
 from qassay.errors import InputError
 from qassay.experiment import Setting, axes
-from qassay.readers.formats.runtime import REGISTER
+from qassay.readers.formats.results import REGISTER
 from qassay.sdks.qiskit import arguments
 from qassay.sdks.qiskit.circuits import parts
 from qassay.sdks.qiskit.circuits.body import active, body_of

@@ -9,7 +9,7 @@ from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import ParameterVector
 
 from qassay.experiment import Setting, axes
-from qassay.readers.formats.runtime import REGISTER
+from qassay.readers.formats.results import REGISTER
 from qassay.sdks.qiskit.circuits import parts
 from qassay.sdks.qiskit.circuits.body import Body, active
 from qassay.sdks.qiskit.circuits.compiling import Compiler, blank

@@ -1,0 +1,105 @@
+"""Notice counts with qubit 0 at the wrong end, or R and L swapped, which make a good device look poor."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from qassay.experiment import History, Measured, Setting, axes
+from qassay.experiment.settings import ParitySetting
+from qassay.protocols.checks.protocol import is_refuted
+from qassay.protocols.reconstruct import likeliest
+from qassay.results import Reconstruction, Result, StateEstimate, Verdict, claimed
+from qassay.runs.session import Session
+
+_SUSPICIOUS = 0.9  # a fidelity above this is not worth a second analysis
+_FAR_BETTER = 0.05
+_SWAPPED = "swapped"
+
+# Whether each bit order reverses the outcomes, and the settings.
+_REVERSES = {"first": (False, False), "last": (True, False), "all-last": (True, True)}
+
+
+def _ends(result: Result) -> tuple[float, float]:
+    """A result with only a lower bound is compared by that."""
+    if isinstance(result, Reconstruction):
+        return result.direct_interval or (0.0, 1.0)
+    low, high = claimed(result)[1]
+    is_one_sided = isinstance(result, Verdict) or (isinstance(result, StateEstimate) and result.qubit_terms)
+    return (low, low) if is_one_sided else (low, high)
+
+
+def misreadings(session: Session, result: Result, used: str, has_outcomes: bool = True) -> list[str]:
+    """`used` is the order that the counts were read in. Another only feeds a warning, and never the claim.
+
+    Without outcomes, a projection or a Pauli string can only be reversed whole.
+    """
+    is_planned, corrects = "counts" not in session.task.kind, session.task.corrects_readout
+    if used != "first" and (is_planned or not has_outcomes):
+        used = "last" if is_planned else "all-last"
+    is_fit = isinstance(result, Reconstruction) and not (
+        result.method == likeliest.METHOD and result.direct_interval
+    )
+    has_figure = not (corrects or is_fit)
+    is_wrong = result.contradiction == "gross" and is_refuted(session.history, corrects)
+    if not (is_wrong or (has_figure and _ends(result)[1] <= _SUSPICIOUS)):
+        return []
+    orders = ("first", "last") if is_planned else _REVERSES if has_outcomes else ("first", "all-last")
+    readings = {
+        order: partial(_read_as, session.history, used, order)
+        for order in orders
+        if order != used and session.protocol.qubits > 1
+    }
+    if not has_outcomes and not any(
+        isinstance(each, ParitySetting) for each in session.history[0].round.settings
+    ):
+        readings[_SWAPPED] = partial(_conjugated, session.history)
+    lows = {}
+    for name, reread in readings.items():
+        if not is_refuted(history := reread(), corrects):
+            lows[name] = _ends(session.protocol.conclude(history, finished=False))[0] if has_figure else 0
+    best = max(lows, key=lows.__getitem__, default="")
+    if not best or not (is_wrong or lows[best] > _ends(result)[1] + _FAR_BETTER):
+        return []
+    gain = f"the fidelity would be above {lows[best]:.2f}" if lows[best] else "one state would explain them"
+    if best == _SWAPPED:
+        return [
+            f"With R and L swapped, {gain}. Laboratories differ on which of them is H + iV. If yours has the "
+            "other convention, give --format projectors-swap-rl, or leave it out if you gave it."
+        ]
+    return [
+        f"With the bits reversed, {gain}. If qubit 0 stands at the other end of these counts, give the same "
+        f"files again with the bit order {best!r}, or reverse the device's outcomes."
+    ]
+
+
+def _conjugated(history: History) -> History:
+    """With every axis mirrored in the plane of X and Z. Along Y, that swaps the outcomes."""
+    (measured,) = history
+    directions = axes.directions([setting.basis for setting in measured.round.settings])
+    is_y = directions[..., 1] == 1
+    bases = map(axes.spell_basis, np.where(is_y[..., None], directions, directions * [1, -1, 1]))
+    settings = tuple(
+        replace(each, basis=basis) for each, basis in zip(measured.round.settings, bases, strict=True)
+    )
+    counts = replace(measured.counts, outcomes=measured.counts.outcomes ^ is_y[measured.counts.setting])
+    return [Measured(replace(measured.round, settings=settings), counts)]
+
+
+def _read_as(history: History, used: str, order: str) -> History:
+    outcomes, settings = (was != now for was, now in zip(_REVERSES[used], _REVERSES[order], strict=True))
+
+    def reread(measured: Measured) -> Measured:
+        asked = measured.round
+        asked = replace(asked, settings=tuple(map(_mirrored, asked.settings))) if settings else asked
+        return Measured(asked, measured.counts.mirrored() if outcomes else measured.counts)
+
+    return list(map(reread, history))
+
+
+def _mirrored(setting: Setting) -> Setting:
+    basis = axes.from_tokens(axes.tokens(setting.basis)[::-1])
+    prepare = setting.prepare
+    if axes.is_product_input(prepare):
+        prepare = "".join(prepare[start : start + 2] for start in range(len(prepare) - 2, -1, -2))
+    return replace(setting, prepare=prepare, basis=basis)
