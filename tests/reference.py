@@ -188,3 +188,10 @@ class ChannelDevice(DenseDevice):
         """Process and average, by Qiskit."""
         channel, ideal = Kraus(self.kraus), Operator(unitary)
         return process_fidelity(channel, ideal), average_gate_fidelity(channel, ideal)
+
+
+def mean_of(string, counts):
+    """Of a Pauli string, from counts in a basis that measures it."""
+    acts = np.array(list(string)) != "I"
+    signs = [(-1) ** np.count_nonzero(acts & (np.array(list(bits)) == "1")) for bits in counts]
+    return float(np.average(signs, weights=list(counts.values())))

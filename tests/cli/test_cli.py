@@ -74,3 +74,16 @@ def test_a_closed_pipe_gives_no_traceback():
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 141)
+
+
+def test_the_target_may_follow_the_counts(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for basis, outcomes in {"XX": ("00", "11"), "YY": ("01", "10"), "ZZ": ("00", "11")}.items():
+        (tmp_path / f"{basis}.json").write_text(
+            json.dumps(dict(zip(outcomes, (200, 200 + ord(basis[0]) % 9), strict=True)))
+        )
+    for words in ("--counts XX.json YY.json ZZ.json bell", "bell --counts XX.json --counts YY.json ZZ.json"):
+        assert main(["verify", "--json", "--fidelity", "0.9", *words.split()]) == 0
+        assert json.loads(capsys.readouterr().out)["settings"] == 3
+    with pytest.raises(SystemExit):
+        main(["estimate", "--counts", "XX.json"])

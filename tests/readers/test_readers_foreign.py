@@ -50,7 +50,10 @@ def database():
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (written(lambda stream: np.savez(stream, **ARRAYS)), "NumPy archive.*numpy.load"),
+        (
+            written(lambda stream: np.savez(stream, **ARRAYS)),
+            "NumPy archive of 'counts', and none of those names the bases",
+        ),
         (written(lambda stream: np.savez_compressed(stream, **ARRAYS)), "NumPy archive"),
         (written(lambda stream: np.save(stream, ARRAYS["counts"])), "NumPy array"),
         (written(lambda stream: savemat(stream, ARRAYS, format="4")), "MATLAB file.*loadmat"),

@@ -88,11 +88,6 @@ def test_unused_fields_are_named(read, table, names):  # noqa: F811
             lines("{b},{o},{c},{low}\n", "basis,outcome,count,sample\n"),
             "Not used: column 'sample'. Settings that differ in 'sample' were taken as one experiment.",
         ),
-        (
-            lines("{b},{o},{c},1.5\n", "basis,outcome,count,Accidentals\n"),
-            "The background in 'Accidentals' was not subtracted. Those events are still in the counts, and "
-            "lower the fidelity.",
-        ),
     ],
 )
 def test_unused_columns_of_a_text_file(read, text, words):  # noqa: F811
@@ -263,28 +258,23 @@ def timed(column, amounts):
 
 @pytest.mark.parametrize("column", ["seconds", "Time (s)", "integrationTime", "efficiency", "weight"])
 def test_outcomes_that_were_not_counted_alike(column):
-    message = verdict(timed(column, [4, 4, 4, 10, 10, 4, 10, 10]))
-    assert f"Column '{column}' differs among the outcomes of 'XY' ('4', '10')" in message
+    uneven = timed(column, amounts := [4, 4, 4, 10, 10, 4, 10, 10])
+    if column == "weight":
+        assert "whether it multiplies their counts or divides them" in verdict(uneven)
+    else:
+        assert read_counts(uneven, 2).counts.exposure.tolist() == amounts
+        assert "every outcome needs a row, and 'ZX' lacks some" in verdict(uneven[:-1])
     for harmless in ([4] * 4 + [10] * 4, [4, None, "n/a", "#DIV/0!", 10, "10.0", 10.001, 10]):
         assert f"Not used: column '{column}'." in verdict(timed(column, harmless))[0][0]
 
 
 def test_counting_times_in_other_forms():
-    assert "cannot be compared" in verdict(timed("duration", ["4 s"] * 7 + ["9 s"]))
-    unseen = [*timed("seconds", [4] * 8), {"basis": "ZZ", "outcome": "00", "count": 9, "seconds": 4}]
-    assert "of 'ZZ'" in verdict([*unseen, {"basis": "ZZ", "outcome": "11", "count": 0, "seconds": 0}])
-    for seconds in ({"00": 4, "11": 9}, [4, 9]):
-        assert "cannot be compared" in verdict(
-            [{"basis": "ZZ", "counts": {"00": 5, "11": 8}, "seconds": seconds}]
-        )
+    assert "but holds '4 s'" in verdict(timed("duration", ["4 s"] * 7 + ["9 s"]))
+    for seconds in ({"0": 4, "1": 9}, [4, 9]):
+        table = read_counts([{"basis": "Z", "counts": {"0": 5, "1": 8}, "seconds": seconds}], 1)
+        assert table.counts.exposure.tolist() == [4, 9]
     for harmless in (timed("time", [1, 1, 2, 3, 3, 4, 4, 5]), two("seconds", BEFORE, 100, (4, 10))):
         assert "Not used" in verdict(harmless)[0][0]
-
-
-def test_shared_files(shared):
-    assert "'delay_us' has the values '0', '20'" in verdict(shared / "files/several-experiments/counts.csv")
-    assert "'seconds' differs" in verdict(shared / "files/photon-36-rates-times/as-bases.csv")
-    assert "still in the counts" in verdict(shared / "files/photon-accidentals/counts.csv")[0][0]
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ _LARGEST_BIAS = 0.1  # past this, the scan does not determine the coherence
 _TRIED_OFFSETS = 3
 
 SCAN_ADVICE = (
-    "A parity scan needs as many azimuths as qubits, spread over π and written with six decimals. Flipped "
+    "A parity scan needs more azimuths than qubits, spread over π and written with six decimals. Flipped "
     "qubits must turn the other way."
 )
 

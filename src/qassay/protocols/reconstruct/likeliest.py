@@ -3,12 +3,13 @@
 import numpy as np
 
 from qassay.algebra import paulis
-from qassay.algebra.frames.frame import Coordinates
 from qassay.algebra.tensors import mps
 from qassay.algebra.tensors.mpo import Mpo
+from qassay.designs.tuned.tuned_scores import coordinates
 from qassay.errors import InputError, LimitError
-from qassay.protocols.counts.dataset import SMALL_BIAS, Dataset
+from qassay.protocols.counts.dataset import Dataset
 from qassay.protocols.counts.projector_counts import MAX_PROJECTOR_QUBITS, checked_expansion
+from qassay.targets import DenseState
 
 METHOD = "likelihood"
 A_FIT = (
@@ -16,6 +17,7 @@ A_FIT = (
     "certificate"
 )
 
+_EXACT = 1e-6
 _UNDETERMINED = (
     "These settings do not determine the state, so other states fit them as well as this one. Measure more, "
     "such as H, V, D and R on every qubit in all their combinations."
@@ -33,10 +35,10 @@ def likeliest_state(data: Dataset) -> tuple[Mpo, list[str]]:
     model = data.likelihood
     if model.counts.sum() <= model.background.sum():
         raise InputError("There are no more counts than accidentals, so no state is left. Check that column.")
-    # Projectors that can express one operator in general position can express them all.
-    probe = Coordinates(np.cos(np.arange(4**qubits) ** 2.0) / 2**qubits)
-    mixed = Coordinates(np.eye(1, 4**qubits) + probe.values * (np.arange(4**qubits) > 0) / 2**qubits)
-    is_complete = checked_expansion(mixed, model).of(probe.values[0])[1] <= SMALL_BIAS / 2**qubits
+    # Projectors that can express one state in general position can express them all.
+    steps = np.arange(1.0, 2**qubits + 1)
+    probe = coordinates(DenseState(np.sqrt(steps / steps.sum()) * np.exp(1j * steps**1.5)))
+    is_complete = checked_expansion(probe, model).of(probe.fidelity_form[0])[1] <= _EXACT
     matrix = model.fit()
     return mps.from_vector(paulis.expectations(matrix / np.trace(matrix)), 4), [] if is_complete else [
         _UNDETERMINED

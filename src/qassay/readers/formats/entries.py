@@ -163,7 +163,7 @@ class _Entry:
         even, written = derived.from_mean(found["mean"], shots)
         noise = math.sqrt((1 - written.value**2 + 4 / shots) / shots)
         if (
-            _NOISIER * noise + 10.0**-written.decimals
+            _NOISIER * noise + 10.0 ** -max(written.decimals, 2)
             < cells.number(found.get("error"))
             < 0.9 * noise * math.sqrt(shots)
         ):
