@@ -40,6 +40,7 @@ TEXTS = {
     "columns": wide("{}"),
     "prefixed, with blanks": "A scan\n\n" + wide("p_{}", ""),
     "kets": wide("|{}>").replace(",", ";"),
+    "with a total": wide("{}") + "Total,7,12,0,1,0,0,1500,0\n",
     "dictionaries": in_cells(str),
     "counters": in_cells(lambda counts: Counter({key: np.int64(count) for key, count in counts.items()})),
     "tuples": in_cells(lambda counts: {tuple(map(int, key)): count for key, count in counts.items()}),
@@ -49,6 +50,7 @@ TEXTS = {
 }
 OBJECTS = {
     "details": {"backend": "a", "counts": NESTED},
+    "an experiment a record": [{"delay": 0, "counts": NESTED}],
     "any key": {"date": "today", "tomography": NESTED},
     "beside the bases": {**NESTED, "backend": "a", "metadata": {"a": 1}},
     "bases listed": {"bases": list(NESTED), "counts": NESTED},
@@ -259,6 +261,15 @@ def test_means(read):  # noqa: F811
     assert content(table) == {("IXY", "000"): 2, ("IXY", "010"): 6, ("ZIX", "000"): 3, ("ZIX", "100"): 5}
     assert not table.warnings
     assert read_counts({"XYI": 0.5}, 3, shots_per_setting=8, bit_order="last").settings[0].basis == "IYX"
+    twice = read("pauli,mean,shots\nXYI,0.5,8\n-XYI,-0.5,8\n")
+    assert (twice.counts.total, "count once" in twice.warnings[0]) == (8, True)
+    assert (
+        read_counts({"XXX": float(np.float32(0.99))}, 3, shots_per_setting=10**6).settings[0].rounding > 0.002
+    )
+    assert (
+        "stands for 10 shots"
+        in read_counts({"XXX": {"000": 0.5, "111": 0.5}}, 3, shots_per_setting=1000).warnings[0]
+    )
     assert "far above the shot noise" in read("pauli,mean,error,shots\nXXX,0.5,0.1,4000\n").warnings[0]
 
 
@@ -281,6 +292,7 @@ def test_means(read):  # noqa: F811
         ({"XXX": {"00001": 1, "001": 1}}, {"measured": [0, 1, 2]}, "an earlier one has 5"),
         ({"XXX": {"001": 1}}, {"measured": [0, 1, 3]}, "names bit 3"),
         (NESTED, {"measured": [0, 1]}, "one for each qubit"),
+        ({"XXX": {"000": 0.49, "111": 0.51}}, {"shots_per_setting": 10**5}, "only 2 decimals"),
         (NESTED, {"format": "csv"}, "ionq"),
         (NESTED, {"format": "ionq"}, "decimal keys"),
     ],

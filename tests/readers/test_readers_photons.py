@@ -38,6 +38,7 @@ def content(table):
 TEXTS = {
     "labels": "projection,seconds,coincidences\nHA,2,120\nLV,4,0\nDR,5,75\n",
     "rates": "Projector;Integration time (ms);Rate (kHz)\n|HA>;2000;0,06\n|LV>;4000;0\n|DR>;5000;0,015\n",
+    "microseconds": "projection,time (µs),Coincidences (1/s)\nHA,2000000,60\nLV,4000000,0\nDR,5000000,15\n",
     "a column a photon": "Bob,Alice,time,cc\na,h,2,120\nv,l,4,0\nr,d,5,75\n",
     "under basis": "basis,counts,efficiency 1,efficiency 2\nH M,120,1,2\nL V,0,2,2\nP R,75,2.5,2\n",
     "kets": 'ket,seconds,count\n"[1, 0], [1, -1]",2,120\n"[[1j, 1], [0, 1]]",4,0\n"(1, 1) (1, 1j)",5,75\n',
@@ -90,6 +91,19 @@ def test_accidentals(read):  # noqa: F811
     table = "projection,seconds,count,{}\nHA,2,120,1.5\nLV,4,0,1.5\nDR,5,75,1.5\n"
     assert backgrounds(table.format("accidentals")) == [1.5] * 3
     assert backgrounds(table.format("acc. rate")) == [3, 6, 7.5]
+    for heading in ("acc_coinc (1/s)", "Accidentals (counts/s)", "background [s^-1]"):
+        assert backgrounds(table.format(heading)) == [3, 6, 7.5]
+    assert backgrounds(table.format("Accidentals (kHz)")) == [3000, 6000, 7500]
+    for heading in (
+        "background_field_uT",
+        "coincidence_to_accidental_ratio",
+        "accidental_window_ns",
+        "efficiency_error",
+    ):
+        assert content(read(table.format(heading), 2)) == EXPECTED
+    assert content(read("projection,count,accidentals\nHA,1.5,0.25\n", 2, shots_per_setting=10)) == {
+        ("ZX", "01"): (15, 1, 2.5)
+    }
     # Singles times singles times the window, over the time.
     from_singles = [0.5, 0.25, 0.2]
     assert (
@@ -135,6 +149,14 @@ def test_two_detectors_and_a_configuration_apart(tmp_path):
         ("projection,count,seconds\nHA,60,2\nHH,60,\n", "a plain number in every row"),
         ("projection,count,seconds,duration\nHA,60,2,3\n", "the same correction"),
         ("projection,count,normalization\nHA,60,2\nHH,60,3\n", "multiplies their counts or divides"),
+        (
+            "projection,count,time\nHA,6,10\nHH,6,10\nHV,6,20\nHD,6,30\nHR,6,40\n",
+            "or something else, such as when",
+        ),
+        ("projection,count,gate_time\nHA,6,10\nHH,6,20\n", "Name it `seconds`"),
+        ("projection,count,time\nHA,6,5 s\nHH,6,2 s\n", "a plain number"),
+        ("projection,count,Accidentals (%)\nHA,60,2\n", "a rate or a number of events"),
+        ("basis,00,11,eff_00,eff_11\nZZ,5,5,1,0.9\n", "a correction of one outcome"),
         ("projection,count\nHQ,60\n", "line 2: 'HQ' is not a projection"),
         ("projection,count\nHVH,60\n", "herald"),
         ("setting,outcome,count,accidentals\ns1,00,60,2\n", "ids of a plan"),
@@ -166,3 +188,9 @@ def test_repeated_projectors_are_compared():
         read_counts(table("delay"), 1)
     assert "pooled, but disagree" in read_counts(table("run"), 1).contradictions[0].text
     assert read_counts(table("delay"), 1, select={"delay": 20}).counts.total == 2000
+
+
+def test_a_background_beside_whole_outcomes_is_not_subtracted():
+    table = read_counts([{"basis": "Z", "outcome": "0", "count": 90, "background": 4}], 1)
+    assert table.counts.background is None
+    assert "Nothing was subtracted for 'background'" in table.warnings[1]

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm2
+from qiskit.circuit.library import HGate
 from qiskit.primitives import StatevectorSampler
 from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.result import QuasiDistribution
@@ -70,6 +71,21 @@ def test_other_results_of_qiskit():
         read_counts(saved, 3)
 
 
+def test_a_sweep_is_not_pooled():
+    circuits = [flipped(f"ZXZ_delay{delay}", metadata={"basis": "ZXZ", "delay": delay}) for delay in (0, 20)]
+    circuits[1].compose(HGate(), [1], front=True, inplace=True)
+    sampled = StatevectorSampler(seed=np.random.default_rng(0)).run(circuits, shots=400).result()
+    with pytest.raises(InputError, match="--select delay=0"):
+        read_counts(sampled, 3)
+    assert content(read_counts(sampled, 3, select={"delay": 0})) == {("ZXZ", "100"): 400}
+    for circuit in circuits:
+        circuit.metadata = {}
+    named = BasicSimulator().run(circuits, shots=400, seed_simulator=1).result()
+    assert read_counts(named, 3).contradictions[0].is_gross
+    with pytest.raises(InputError, match="given twice"):
+        read_counts([named, named], 3)
+
+
 def test_records_of_qiskit_experiments():
     record = {
         "counts": {"001 10": 5, "001 01": 3},
@@ -79,6 +95,11 @@ def test_records_of_qiskit_experiments():
     for indices, prepare in (([3, 2, 1], "Y+X+Z-"), ([3, 2, 5], "X-X+Y-")):
         table = read_counts([record | {"metadata": record["metadata"] | {"p_idx": indices}}], 3)
         assert table.settings[0].prepare == prepare
+    batch = [
+        record | {"metadata": {"composite_metadata": [inner], "composite_index": [index]}}
+        for index, inner in enumerate([{"state_label": "0"}, record["metadata"]])
+    ]
+    assert content(read_counts(batch, 3, select={"composite_index": 1})) == EXPECTED
     for metadata, message in (({"cond_clbits": [0]}, "conditional"), ({"m_idx": [0, 3, 0]}, "no index")):
         with pytest.raises(InputError, match=message):
             read_counts([record | {"metadata": record["metadata"] | metadata}], 3)
@@ -165,6 +186,13 @@ def on_a_backend(paths, shots, folder):
     return folder
 
 
+def in_files_by_order(paths, shots, folder):
+    on_a_backend(paths, shots, folder)
+    return tuple(
+        (folder / f"{path.stem}.json").rename(folder / f"result{k}.json") for k, path in enumerate(paths)
+    )
+
+
 def on_a_sampler(paths, shots, folder):
     pubs = [(qasm2.load(path), None, number) for path, number in zip(paths, shots, strict=True)]
     return StatevectorSampler(seed=np.random.default_rng(sum(shots))).run(pubs).result()
@@ -184,11 +212,12 @@ def on_cirq(paths, shots, folder):
     ]
 
 
-@pytest.mark.parametrize("stack", [on_a_backend, on_a_sampler, on_cirq])
+@pytest.mark.parametrize("stack", [on_a_backend, in_files_by_order, on_a_sampler, on_cirq])
 def test_results_of_exported_circuits_need_no_flags(tmp_path, stack):
     qassay.plan("estimate", "haar:2,3", epsilon=0.05, run=(run := tmp_path / "run"), seed=1)
     (tmp_path / "results").mkdir()
     while (result := qassay.analyze(run)).status == "more":
         shots = [int(row["shots"]) for row in csv.DictReader((run / "settings.csv").open())]
-        qassay.analyze(run, stack(qassay.export(run), shots, tmp_path / "results"))
+        answer = stack(qassay.export(run), shots, tmp_path / "results")
+        qassay.analyze(run, *answer if isinstance(answer, tuple) else [answer])
     assert result.interval[0] > 0.88

@@ -17,6 +17,7 @@ from qassay.readers.table.corrections import Corrections
 from qassay.readers.table.splits import Batch, Label, Rows, in_order, unmerged
 from qassay.support.wording import listed
 
+_COARSEST = 100  # shots in a probability's last decimal
 _TELLING_COUNTS = 12  # so many share no factor by chance
 
 
@@ -74,7 +75,7 @@ def _rounding(builder: TableBuilder) -> dict[int, float]:
     """For each group of means, the share of its shots that may have the other parity."""
     found: dict[int, float] = {}
     if builder.means:
-        shares = derived.unsure_shares([(written, shots) for _, written, shots in builder.means])
+        shares = derived.unsure_shares([(written, shots) for (_, _, shots), written in builder.means.items()])
         for (group, _, _), share in zip(builder.means, shares, strict=True):
             found[group] = max(found.get(group, 0.0), share)
     return found
@@ -89,12 +90,24 @@ def _check_derived(builder: TableBuilder) -> None:
                 f"{results:.6g} of its shots, not all. Check the number of shots, list every outcome, and "
                 "save the probabilities with all their digits."
             )
-    if len(set(builder.derived)) >= _TELLING_COUNTS and (step := math.gcd(*builder.derived)) > 1:
+    decimals, unit = derived.coarseness(builder.probabilities) if builder.probabilities else (0, 0.0)
+    if unit > _COARSEST:
+        raise InputError(
+            f"The probabilities have only {decimals} decimals, so the last stands for {unit:,.0f} shots, and "
+            "the counts cannot be recovered. Save them with all their digits, or give the counts."
+        )
+    if unit > 1 + 1e-9:
+        builder.assumptions.append(f"the probabilities are exact, though they have only {decimals} decimals")
         builder.warnings.append(
-            f"Every count comes out as a multiple of {step:,}. Either the numbers were rounded or the shots, "
+            f"The last decimal of a probability stands for {unit:.3g} shots. If they were rounded, the "
+            "interval does not cover that, so save them with all their digits."
+        )
+    if len(set(builder.from_rates)) >= _TELLING_COUNTS and (step := math.gcd(*builder.from_rates)) > 1:
+        builder.warnings.append(
+            f"Every count comes out as a multiple of {step:,}. Either the numbers were rounded or the "
             "windows or times are overstated, and the interval covers neither."
         )
-    if builder.reading.shots_per_setting and not (builder.derived or builder.means):
+    if builder.reading.shots_per_setting and not builder.derived:
         builder.warnings.append("shots_per_setting is not used, since these are whole counts.")
 
 
@@ -112,13 +125,16 @@ def _review_spares(builder: TableBuilder) -> tuple[Corrections | None, list[Cont
     if builder.is_projectors or any(len(spare.values) > 1 or spare.is_background for spare in spares):
         rows = unmerged(builder.labels, builder.batches, builder.qubits)
         found = found if builder.is_projectors else unused.compare(spares, rows)
-        applied = corrections.asked_for(spares, rows, found.batches, builder.is_projectors, builder.has_rates)
+        applied = corrections.asked_for(
+            spares, rows, found.batches, builder.is_projectors, builder.has_rates, builder.windows
+        )
         if applied is not None:
             _check_applicable(builder, rows, applied)
             spares = [spare for spare in spares if spare not in applied.columns]
             found.contradictions.extend(corrections.repeats_disagree(rows, applied, spares))
     spares = [spare for spare in spares if spare.heading not in builder.expected_spares]
-    return applied, found.contradictions[:1], unused.not_used(spares, found, builder.unused)
+    unnamed = unused.not_used(spares, found, builder.unused) + corrections.not_subtracted(spares)
+    return applied, found.contradictions[:1], unnamed
 
 
 def _check_applicable(builder: TableBuilder, rows: Rows, applied: Corrections) -> None:

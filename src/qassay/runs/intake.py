@@ -10,14 +10,15 @@ import numpy as np
 
 from qassay.errors import InputError
 from qassay.experiment import Counts, Round
-from qassay.experiment.settings import in_standard_order
+from qassay.experiment.settings import ParitySetting, in_standard_order
 from qassay.protocols.checks.judgement import NO_CLAIM
 from qassay.readers import Reading, read_counts
-from qassay.readers.counts_table import CountsTable
+from qassay.readers.counts_table import CountsTable, joined
 from qassay.runs import matching
 from qassay.runs.leakage import sifted
 from qassay.runs.records import Part
 from qassay.runs.session import Session
+from qassay.support.wording import listed
 
 _RELABEL = "If these are new shots, give them the ids that settings.csv lists now."
 
@@ -43,7 +44,13 @@ def take_planned(
     session: Session, sources: Sequence[Any], reading: Reading
 ) -> tuple[list[CountsTable], list[str]]:
     """Record what is new in some sources, and return them with warnings. One refusal stops them all."""
-    deliveries = [_delivery(session, source, reading) for source in sources]
+    reading, pending = replace(reading, is_planned=True), session.pending()
+    tables = [read(source, session.protocol.qubits, reading) for source in sources]
+    # Results with no names, one in each file, may answer the round together.
+    is_split = len(tables) > 1 and not any(table.ids or table.settings for table in tables)
+    if is_split and pending is not None and sum(table.groups for table in tables) == len(pending.settings):
+        sources, tables = [sources], [joined(tables, listed((table.name for table in tables), 3))]
+    deliveries = [_delivery(session, *each, reading) for each in zip(sources, tables, strict=True)]
     if len(deliveries) > 1:
         rehearsal = session.rehearsal()
         for delivery in deliveries:
@@ -54,8 +61,7 @@ def take_planned(
     return [delivery.table for delivery in deliveries], warnings
 
 
-def _delivery(session: Session, source: Any, reading: Reading) -> Delivery:
-    table = read(source, session.protocol.qubits, replace(reading, is_planned=True))
+def _delivery(session: Session, source: Any, table: CountsTable, reading: Reading) -> Delivery:
     part = replace(matching.match(session, table), name=table.name, bit_order=reading.bit_order or "")
     part = sifted(
         replace(part, contradictions=table.contradictions, assumptions=table.assumptions), reading.leakage
@@ -192,6 +198,10 @@ def take_unplanned(session: Session, table: CountsTable) -> None:
         )
     whole = Part(table.counts, np.zeros_like(table.counts.setting), table.name)
     leakage = session.task.options.leakage
+    if leakage and any(isinstance(setting, ParitySetting) for setting in table.settings):
+        raise InputError(
+            f"{table.name}: A mean cannot mark a leaked qubit. Give whole outcomes, or leave leakage out."
+        )
     part = sifted(replace(whole, contradictions=table.contradictions, assumptions=table.assumptions), leakage)
     if not part.counts.intact().total:
         raise InputError(f"{table.name}: Every shot has a leaked qubit. Check what the digit 2 stands for.")

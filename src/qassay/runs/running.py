@@ -13,7 +13,7 @@ from qassay.protocols.checks.judgement import NO_CLAIM
 from qassay.protocols.tasks import PROJECTOR_PLAN, Task
 from qassay.readers import Reading
 from qassay.readers.counts_table import CountsTable
-from qassay.results import Reconstruction, Result
+from qassay.results import Reconstruction, Result, claimed
 from qassay.runs import intake, leakage
 from qassay.runs.driver import drive
 from qassay.runs.lookup import SIMULATOR, SimulatedDevice, as_device
@@ -105,6 +105,11 @@ def on_files(session: Session, sources: Sequence[Any], reading: Reading) -> Resu
         table = intake.read(list(sources) if len(sources) > 1 else sources[0], session.task.qubits, reading)
         result = _tried(session.task, table)
         if result.contradiction != "gross":
+            if claimed(result)[0] is None:
+                raise InputError(
+                    f"{table.name} lacks projectors that the fidelity needs. This plan has one round, so "
+                    "give all its rows at once, in one file or several."
+                )
             intake.take_unplanned(session, table)
         return _publish(session, result)
     session.pending()

@@ -53,8 +53,6 @@ def heavy_tailed_wealth(
     centre: float,
     bet: float,
     second_moment: float,
-    *,
-    times: np.ndarray | None = None,
     curvature: float = 0.5,
 ) -> Wealth:
     """Evidence from unbounded independent values with mean μ and E[value²] ≤ `second_moment` (Catoni).
@@ -62,10 +60,9 @@ def heavy_tailed_wealth(
     Each value multiplies the wealth by 1 + x + curvature · x², with x = bet · (value − centre). That is never
     below 1 − 1/(4 · curvature), which is what each of the `unseen` values is charged.
     """
-    times = np.ones(len(values)) if times is None else times
-    draws = float(times.sum()) + unseen
+    draws = len(values) + unseen
     x = bet * (values - centre)
-    gain = float((times * np.log1p(x + curvature * x * x)).sum()) + unseen * math.log(1 - 0.25 / curvature)
+    gain = float(np.log1p(x + curvature * x * x).sum()) + unseen * math.log(1 - 0.25 / curvature)
     return Wealth(
         gain + draws * (bet * centre - curvature * bet**2 * (second_moment + centre**2)),
         draws * (bet - 2 * curvature * bet**2 * centre),

@@ -27,9 +27,10 @@ def rate_interval(
     failures: np.ndarray, shots: np.ndarray, unsure: np.ndarray, alpha: float
 ) -> tuple[float, float]:
     """Tests are drawn with or without replacement. A share `unsure` of one's shots may be misread."""
-    seen, nats = failures / shots, math.log(2 / alpha)
-    too_low = partial(_wealth, 1, np.maximum(seen - unsure, 0), shots, nats)
-    too_high = partial(_wealth, -1, np.minimum(seen + unsure, 1), shots, nats)
+    # Fewer shots only raise a factor's mean. So the fewest count for all, in case the harder tests got those.
+    seen, fewest, nats = failures / shots, int(shots.min()), math.log(2 / alpha)
+    too_low = partial(_wealth, 1, np.maximum(seen - unsure, 0), fewest, nats)
+    too_high = partial(_wealth, -1, np.minimum(seen + unsure, 1), fewest, nats)
     least = _first_to_stand(too_low, _STRETCHES, nats)
     return least * (least > _STRETCHES[0]), _first_to_stand(too_high, _STRETCHES[::-1], nats)
 
@@ -47,21 +48,23 @@ def _first_to_stand(wealth: _Test, edges: np.ndarray, nats: float) -> float:
 
 
 def _wealth(
-    sign: int, seen: np.ndarray, shots: np.ndarray, nats: float, low: np.ndarray, high: np.ndarray
+    sign: int, seen: np.ndarray, fewest: int, nats: float, low: np.ndarray, high: np.ndarray
 ) -> np.ndarray:
     """The log of an e-value for each stretch of q, from bets on more failures, or for −1 on fewer."""
     low, high = low[:, None, None], high[:, None, None]  # stretches, bets, draws
-    variance = low * np.mean(1 / shots) + _SPREADS[:, None] * low**2
+    variance = low / fewest + _SPREADS[:, None] * low**2
     stake = np.minimum(np.sqrt(2 * nats / len(seen) / variance), (1 - _FLOOR) / low)
     gained = np.log(np.maximum(1 + sign * stake * (seen - low), _FLOOR)).sum(axis=2)
-    sizes, draws = np.unique(shots, return_counts=True)
+
     if sign > 0:
-        fair = np.broadcast_to(1 + stake * (high - low), (*gained.shape, len(sizes)))
+        fair = 1 + stake * (high - low)
     else:
         # The factor falls and is convex, so its mean is largest if each test fails never or as often as it
         # may.
-        most, reach = np.minimum(2 * high, 1), sizes * (low + (1 - _FLOOR) / stake)
+        most, reach = np.minimum(2 * high, 1), fewest * (low + (1 - _FLOOR) / stake)
         below = np.floor(reach)
-        short = reach * binom.cdf(below, sizes, most) - sizes * most * binom.cdf(below - 1, sizes - 1, most)
-        fair = (1 - low / most) * (1 + stake * low) + low / most * (_FLOOR + stake * short / sizes)
-    return np.asarray(logsumexp(gained - np.log(fair) @ draws, axis=1) - math.log(len(_SPREADS)))
+        short = reach * binom.cdf(below, fewest, most) - fewest * most * binom.cdf(
+            below - 1, fewest - 1, most
+        )
+        fair = (1 - low / most) * (1 + stake * low) + low / most * (_FLOOR + stake * short / fewest)
+    return np.asarray(logsumexp(gained - len(seen) * np.log(fair[..., 0]), axis=1) - math.log(len(_SPREADS)))

@@ -65,7 +65,7 @@ class PoissonRatio:
             return float(_EDGES[0])
         errors = np.zeros(1)
         if noise := float(self.background.sum()):
-            errors = total / np.maximum(mean_interval(total, _TOTAL_SHARE * alpha), noise) - 1
+            errors = total / np.maximum(mean_interval(total, _TOTAL_SHARE * alpha / 2), noise) - 1
             alpha *= 1 - _TOTAL_SHARE
         for start, stop in pairwise(_EDGES):
             # Under one stake the wealth's logarithm is concave, so the ends tell for the whole stretch.

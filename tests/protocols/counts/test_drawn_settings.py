@@ -106,7 +106,7 @@ def shadow_misses(vector, rho, drawn, draws, shots, trials, confidence):
 
 
 @pytest.mark.parametrize(
-    ("drawn", "draws", "shots"), [("pauli", 1500, 1), ("pauli", 150, 50), ("haar", 300, 1)]
+    ("drawn", "draws", "shots"), [("pauli", 500, 1), ("pauli", 150, 50), ("haar", 300, 1)]
 )
 def test_shadows_give_a_value(drawn, draws, shots):
     vector = haar_vector(5, 1)
@@ -115,12 +115,12 @@ def test_shadows_give_a_value(drawn, draws, shots):
     assert misses <= 2
     assert np.mean([result.fidelity for result in results]) == pytest.approx(fidelity(vector, rho), abs=0.06)
     assert max(np.ptp(result.interval) for result in results) < 0.7
-    assert ("afresh for every shot" in results[0].assumptions[-1]) == (draws == 1500)
+    assert "drawn uniformly" in results[0].assumptions[-1]
 
 
 @pytest.mark.study
 @pytest.mark.parametrize(
-    ("drawn", "draws", "shots"), [("pauli", 600, 1), ("pauli", 100, 40), ("haar", 150, 1)]
+    ("drawn", "draws", "shots"), [("pauli", 150, 1), ("pauli", 100, 40), ("haar", 150, 1)]
 )
 @pytest.mark.parametrize("name", ["haar:4,3", "ghz:4", "ZIII,IZII,IIZI,IIIZ"])
 def test_shadow_coverage(name, drawn, draws, shots):
@@ -129,6 +129,14 @@ def test_shadow_coverage(name, drawn, draws, shots):
     misses = shadow_misses(vector, rho, drawn, draws, shots, 1000, 0.8)[0]
     print(f"{name}, {draws} {drawn} bases of {shots}: {misses} misses, of 200 allowed")
     assert misses <= most_misses(1000, 0.2)
+
+
+def test_shots_that_share_a_draw_are_one_observation():
+    """Two qubits have so few bases that their repeats cannot show it."""
+    assert (
+        shadow_misses(qassay.state("bell").vector(), projector(np.eye(4)[0]), "pauli", 8, 10, 60, 0.95)[0]
+        <= 3
+    )
 
 
 def test_fourteen_qubits():
@@ -199,6 +207,13 @@ def test_a_hundred_stabilizers_of_a_cluster_state():
         qassay.estimate("cluster:20", counts=means, shots_per_setting=400, drawn="stabilizers").interval
         == result.interval
     )
+
+
+def test_many_shots_on_some_stabilizers_do_not_stand_in_for_the_others():
+    shots = np.repeat([10, 1000], 50)
+    most = rate_interval(np.zeros(100), shots, np.zeros(100), 0.05)[1]
+    # If only those with few shots can fail, no failure at all must be rare at that rate.
+    assert (1 - 2 * most) ** (50 * 10) < 0.025
 
 
 def test_generators_are_no_random_stabilizers():

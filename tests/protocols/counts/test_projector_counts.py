@@ -171,6 +171,8 @@ def test_a_plan_reaches_its_half_width(tmp_path, clock):
     assert len(rows) == plan.settings <= (16 if clock else 36)
     counts = rng.poisson([rate * float(row["seconds"]) * chance(RHO, row["projection"]) for row in rows])
     filled = (f"{row['projection']},{row['seconds']},{n}\n" for row, n in zip(rows, counts, strict=True))
+    with pytest.raises(qassay.InputError, match="give all its rows at once"):
+        qassay.analyze(tmp_path, {"HH": 5, "HV": 5, "VH": 5, "VV": 5})
     (tmp_path / "settings.csv").write_text(text := "projection,seconds,count\n" + "".join(filled))
     result = qassay.analyze(tmp_path, tmp_path / "settings.csv")
     assert (result.status, (tmp_path / "settings.csv").read_text()) == ("done", text)

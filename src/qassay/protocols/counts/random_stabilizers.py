@@ -15,7 +15,8 @@ from qassay.stats.few_draws import rate_interval
 from qassay.targets import StabilizerState, State
 
 ASSUMPTION = (
-    "the stabilizers were drawn uniformly from the target's whole group, and each had shots of its own"
+    "the stabilizers were drawn uniformly from the target's whole group, and each had shots of its own, as "
+    "many as any other would have had"
 )
 
 _CHUNK_BITS = 2**24

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from qassay.algebra.frames.frame import fits
 from qassay.designs import shadows
 from qassay.designs.tuned.tuned_scores import coordinates
 from qassay.errors import InputError, LimitError
@@ -18,7 +19,6 @@ from qassay.targets import State
 _STEADYING = 0.8
 _CURVATURE = 0.3  # near its least, 1/4, since the scores' own variance is mostly far below its bound
 _BOLDEST = 16  # the largest stake, over the one that suits that bound
-_SHARED_DRAWS_ALPHA = 0.01  # the share of the error probability for wrongly finding that shots shared draws
 _TABLE_ENTRIES = 10**7
 
 _ENSEMBLES = {"pauli": "X, Y and Z", "haar": "all directions"}
@@ -39,32 +39,28 @@ def shadow_estimate(target: State, data: Dataset, alpha: float) -> Estimate | No
             f"Random bases give a value up to {shadows.MAX_SHADOW_QUBITS} qubits, and this has {qubits}. "
             "Leave drawn out, or measure the settings that `qassay plan` draws."
         )
-    is_fresh = is_pauli and _has_a_draw_a_shot(data.shots, 3**qubits, _SHARED_DRAWS_ALPHA * alpha / 4)
-    if _suits_a_table(data, is_pauli, is_fresh):
+    if _suits_a_table(data, is_pauli):
         return None
     _check_axes(data)
     vector, counts = target.vector(), data.counts
     scores, ideal = shadows.shadow_scores(vector, data.directions, counts)
-    if is_fresh:
-        ideal, times = ideal[counts.setting], counts.count.astype(float)
-    else:
-        scores, times = counts.means(scores, len(ideal)), np.ones(len(ideal))
+    # The counts do not say how many shots shared a draw, so each distinct basis is one observation.
+    scores = counts.means(scores, len(ideal))
     steady = scores - _STEADYING * (ideal - 1)
     span = (-math.inf, math.inf)
     if is_pauli and qubits <= shadows.MAX_LISTED_SHADOW_QUBITS:
         span = shadows.pauli_span(coordinates(target), _STEADYING)
-    moment, each_end = shadows.second_moment(vector), (1 - _SHARED_DRAWS_ALPHA) * alpha / 2
+    moment = shadows.second_moment(vector)
     low, high = (
-        side
-        * _lower_bound(side * scores, side * steady, times, side * _STEADYING, side * end, moment, each_end)
+        side * _lower_bound(side * scores, side * steady, side * _STEADYING, side * end, moment, alpha / 2)
         for side, end in zip((1, -1), span, strict=True)
     )
     # The directions are within 10⁻⁵ of those written, and a score is at most 2ⁿ.
     bias = 2.0 ** (qubits + 1) * float(data.distance_from(data.directions).mean())
-    unit = "for every shot" if is_fresh else "for every setting"
-    assumption = f"each qubit's axis was drawn uniformly from {_ENSEMBLES[data.drawn]}, afresh {unit}"
+
+    assumption = f"each qubit's axis was drawn uniformly and independently from {_ENSEMBLES[data.drawn]}"
     return Estimate(
-        float(times @ steady / times.sum()),
+        float(steady.mean()),
         low - bias,
         high + bias,
         assumptions=(assumption,),
@@ -72,29 +68,12 @@ def shadow_estimate(target: State, data: Dataset, alpha: float) -> Estimate | No
     )
 
 
-def _has_a_draw_a_shot(shots: np.ndarray, bases: int, alpha: float) -> bool:
-    """False if bases recur more than independent draws would make them.
-
-    The number of distinct ones is distributed as a sum of independent coins, so Bernstein's inequality holds.
-    """
-    total, nats = float(shots.sum()), -math.log(alpha)
-    if np.gcd.reduce(shots) > 1 and len(shots) > nats / math.log(2) + 2:
-        return False
-    unseen = bases * math.exp(total * math.log1p(-1 / bases))
-    variance = max(min(unseen, total - bases + unseen), 0)
-    return bases - len(shots) <= unseen + math.sqrt(2 * variance * nats) + 2 * nats / 3
-
-
-def _suits_a_table(data: Dataset, is_pauli: bool, is_fresh: bool) -> bool:
-    """Whether the bases will determine the fidelity. It goes by numbers that the draws take as given."""
+def _suits_a_table(data: Dataset, is_pauli: bool) -> bool:
+    """Whether the bases determine the fidelity. It goes by their number, which the bets take as given."""
     qubits, settings = data.codes.shape[1], len(data.settings)
-    if not is_pauli:
-        return bool(settings >= 2 * 3**qubits and settings * 4**qubits <= _TABLE_ENTRIES)
-    # After so many draws, all the bases have come up 999 times in 1,000.
-    is_whole = (
-        data.shots.sum() >= 3**qubits * (qubits * math.log(3) + 7) if is_fresh else settings == 3**qubits
-    )
-    return bool(is_whole) and qubits <= 10
+    if is_pauli:
+        return bool(settings == 3**qubits and fits(data.directions))
+    return bool(settings >= 2 * 3**qubits and settings * 4**qubits <= _TABLE_ENTRIES)
 
 
 def _check_axes(data: Dataset) -> None:
@@ -126,22 +105,19 @@ def _check_axes(data: Dataset) -> None:
 def _lower_bound(
     scores: np.ndarray,
     steady: np.ndarray,
-    times: np.ndarray,
     centre: float,
     least: float,
     moment: float,
     alpha: float,
 ) -> float:
     """Bets on the steadied scores as far as their range allows, or else on the plain ones by their moment."""
-    draws, safe = float(times.sum()), MAX_RISK / (centre - least)
+    draws, safe = len(scores), MAX_RISK / (centre - least)
     cautious = min(math.sqrt(-math.log(alpha) / (0.4 * draws * moment)), 0.5)
     stakes = min(safe, _BOLDEST * cautious) / 2.0 ** np.arange(5)
     bets = [
-        bounded_wealth((steady - centre) / draws, times, centre, draws * stake)
+        bounded_wealth((steady - centre) / draws, np.ones(draws), centre, draws * stake)
         for stake in stakes[stakes > cautious / 2]
     ]
     if safe < 1.5 * cautious:
-        bets.append(
-            heavy_tailed_wealth(scores, 0, centre, cautious, moment, times=times, curvature=_CURVATURE)
-        )
+        bets.append(heavy_tailed_wealth(scores, 0, centre, cautious, moment, curvature=_CURVATURE))
     return mixture_bound(bets, alpha)

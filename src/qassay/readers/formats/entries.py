@@ -81,14 +81,18 @@ class _Entry:
         result = {
             key if cells.is_number(key) else outcome: self._rest.pop(key) for key, outcome in named.items()
         }
+        corrections.refuse_by_outcome(self._rest, set(named.values()))
         self._read_result({outcome: cell if cells.text(cell) else 0 for outcome, cell in result.items()})
 
     def _read_result(self, result: Any) -> None:
         builder, label = self._builder, self._take(*headings.LABELS)
         outcomes = list(result) if isinstance(result, Mapping) else []
+        # An entry with no label of its own may hold a whole experiment, by basis.
+        is_whole = not label and any(isinstance(key, str) and axes.is_pauli(key) for key in outcomes[:1])
+        around = None if is_whole else label or builder.label or builder.file_label
         with (
             builder.described(self._rest, outcomes),
-            builder.within(label or builder.label or builder.file_label, self._peek("shots")),
+            builder.within(around, self._peek("shots")),
         ):
             formats.read(result, builder)
 
@@ -116,8 +120,9 @@ class _Entry:
                 "A rate does not say how many events were counted. Add a column `seconds` with each row's "
                 "counting time."
             )
+        self._builder.has_rates = True
         return _from_rate(
-            cell, seconds * (1000 if "khz" in headings.plain(self._keys[role]) else 1), self._builder
+            cell, seconds * corrections.thousands(headings.plain(self._keys[role])), self._builder
         )
 
     def _projection(self) -> Any:
@@ -172,9 +177,15 @@ class _Entry:
                 "interval does not cover them."
             )
         group = builder.group_of(basis, label, is_parity=True)
-        builder.means.append((group, written, shots))
+        even = shots - even if is_negative else even
+        mean = (group, even, shots)
+        if mean in builder.means:
+            builder.warnings.append("Some means are listed twice, and count once.")
+            return
+        builder.means[mean] = written
+        builder.derived += 1
         with builder.described(self._rest):
-            builder.add_parities(group, *(even, shots - even)[:: -1 if is_negative else 1])
+            builder.add_parities(group, even, shots - even)
 
 
 def projector_group(
@@ -192,17 +203,13 @@ def projector_group(
 
 def events(cell: Any, builder: TableBuilder) -> int:
     """A count. That of a projector may be an average over the windows that the user has stated."""
-    windows = builder.reading.shots_per_setting if builder.is_projectors else None
-    return builder.count(cell) if windows is None else _from_rate(cell, windows, builder)
+    return builder.count(cell) if builder.windows == 1 else _from_rate(cell, 1, builder)
 
 
 def _from_rate(cell: Any, times: float, builder: TableBuilder) -> int:
-    builder.has_rates = True
-    return _noted(*derived.from_rate(cell, times), builder)
-
-
-def _noted(count: int, is_rounded: bool, builder: TableBuilder) -> int:
-    builder.derived.append(count)
+    count, is_rounded = derived.from_rate(cell, times * builder.windows)
+    builder.from_rates.append(count)
+    builder.derived += 1
     if is_rounded and _ROUNDED not in builder.warnings:
         builder.warnings.append(_ROUNDED)
     return count
@@ -227,10 +234,17 @@ def stated_shots(builder: TableBuilder, subject: str) -> int:
     return shots
 
 
-def add_probability(builder: TableBuilder, group: int, outcome: Any, cell: Any) -> None:
+def add_probability(
+    builder: TableBuilder, group: int, outcome: Any, cell: Any, is_exact: bool = False
+) -> None:
+    """`is_exact` if a provider wrote it, which never rounds."""
     shots = stated_shots(builder, f"The probability {cells.show(cell)}")
-    builder.add(group, outcome, count := _noted(*derived.from_probability(cell, shots), builder))
+    count, written = derived.from_probability(cell, shots)
+    builder.add(group, outcome, count)
     builder.shares[group] += count / shots
+    builder.derived += 1
+    if not (is_exact or builder.saved.has_decimals):
+        builder.probabilities.append((written, shots))
 
 
 def _is_share(cell: Any, builder: TableBuilder) -> bool:

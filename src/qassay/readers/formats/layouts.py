@@ -9,18 +9,19 @@ from qassay.readers import limits
 from qassay.readers.formats import entries
 from qassay.readers.table import cells, headings
 from qassay.readers.table.builder import TableBuilder
-from qassay.readers.table.columns import NO_HEADER, Columns, Row, is_decoration
+from qassay.readers.table.columns import NO_HEADER, TOTAL, Columns, Row, is_decoration
 
 
 class Entries:
     """A table whose rows are read one by one, as records. It has the methods of `Columns`."""
 
     def __init__(self, header: Row) -> None:
-        self._header = [
-            cell if cells.text(cell) else "" if not place else f"{place + 1} (no heading)"
-            for place, cell in enumerate(header)
-        ]
         self._titles = [cells.text(cell) for cell in header]
+        # A number stays one, since as an outcome it may have lost its leading zeros.
+        self._header = [
+            cell if title and cells.is_number(cell) else title or f"{place + 1} (no heading)" * bool(place)
+            for place, (cell, title) in enumerate(zip(header, self._titles, strict=True))
+        ]
         self._named = max(place for place, title in enumerate(self._titles) if title) + 1
         if len(set(map(cells.text, self._header))) < len(header):
             raise InputError("Two columns have the same name. Remove or rename one.")
@@ -37,6 +38,9 @@ class Entries:
         for row in rows:
             texts = [cells.text(cell) for cell in row]
             if is_decoration(list(filter(None, texts))) or texts == self._titles:
+                continue
+            if TOTAL.fullmatch(first := next(filter(None, texts))):
+                builder.unused["row"].add(cells.show(first))
                 continue
             if (
                 len(row) < self._named

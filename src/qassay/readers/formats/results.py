@@ -55,8 +55,8 @@ def read(result: Any, builder: TableBuilder) -> None:
     elif len(result) and isinstance(result[0], Mapping) and list(result[0]) == ["registers"]:
         _shots_by_register(result, builder)
     elif len(result) and is_whole_result(result[0]):
-        for each in result:
-            with builder.within():
+        for each in distinct_results(result):
+            with builder.apart(), builder.within():
                 formats.read(each, builder)
     elif len(result) and all(map(cells.is_number, result)) and not builder.saved.has_decimals:
         # Bare numbers could as well be a histogram as one outcome a shot.
@@ -66,6 +66,14 @@ def read(result: Any, builder: TableBuilder) -> None:
         group = builder.lone_group()
         for outcome in result:
             builder.add(group, outcome)
+
+
+def distinct_results(items: Any) -> Any:
+    """The same items, unless one of an SDK's objects stands among them twice."""
+    objects = [id(item) for item in items if _is_object(item) and not isinstance(item, Mapping)]
+    if len(set(objects)) < len(objects):
+        raise InputError("One result is given twice, and its shots would count twice. Give each once.")
+    return items
 
 
 def _not_a_result(result: Any) -> InputError:
@@ -105,7 +113,7 @@ def _histogram(result: Mapping[Any, Any], builder: TableBuilder) -> None:
         are_shares = _are_probabilities([value for _, value in items], builder)
         for outcome, value in items:
             if are_shares:
-                entries.add_probability(builder, group, outcome, value)
+                entries.add_probability(builder, group, outcome, value, is_exact=is_qiskit)
             else:
                 builder.add(group, outcome, value)
 
@@ -158,12 +166,12 @@ def unwrap(data: Mapping[Any, Any], builder: TableBuilder, key: Any = None) -> b
         builder.saved.has_decimals = True
     shots, derived = (
         next((name for name in details if headings.entry_role(name) == "shots"), None),
-        len(builder.derived),
+        builder.derived,
     )
     with builder.within(shots=details.get(shots)):
         formats.read(data[key], builder)
     builder.passes_over(
-        {name: value for name, value in details.items() if name != shots or len(builder.derived) == derived}
+        {name: value for name, value in details.items() if name != shots or builder.derived == derived}
     )
     return True
 

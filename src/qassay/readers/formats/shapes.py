@@ -13,6 +13,7 @@ from qassay.readers.formats import entries, layouts, results
 from qassay.readers.table import cells, headings, labels, projections
 from qassay.readers.table.builder import TableBuilder
 from qassay.readers.table.columns import Row
+from qassay.support.objects import comes_from
 from qassay.support.wording import listed
 
 _SHAPES = (
@@ -33,6 +34,10 @@ def read(data: Any, builder: TableBuilder) -> None:
         results.read(data, builder)
     elif hasattr(data, "columns") and hasattr(data, "itertuples"):
         _frame(data, builder)
+    elif comes_from(data, "pandas") and getattr(data, "ndim", 0) == 1:
+        if not data.index.is_unique:
+            raise InputError("A label of the Series appears twice. Add its counts together.")
+        _mapping(data.to_dict(), builder)
     elif isinstance(data, Mapping):
         _mapping(data, builder)
     elif cells.is_sequence(data) or isinstance(data, Iterator):
@@ -47,7 +52,7 @@ def _mapping(data: Mapping[Any, Any], builder: TableBuilder) -> None:
     has_bases, has_numbers = _are_bases(data), bool(data) and all(map(cells.is_number, data.values()))
     if has_numbers and all(map(projections.is_label, data)):
         _table(("projection", "count"), data.items(), builder)
-    elif has_numbers and any(labels.looks_like_basis(cells.text(key).lstrip("+-")) for key in data):
+    elif has_numbers and any(map(labels.looks_like_pauli_string, data)):
         _table(("pauli", "expectation"), data.items(), builder)
     elif layouts.is_header(keys, builder) and not has_bases and _is_table(data, named):
         _columns(data, named, builder)
@@ -56,7 +61,8 @@ def _mapping(data: Mapping[Any, Any], builder: TableBuilder) -> None:
     ):
         entries.read(data, builder)
     elif has_bases or not (results.unwrap(data, builder) or _read_wrapped(data, builder)):
-        if builder.file_label and not has_bases and not any(map(labels.is_id, keys)):
+        is_lone = builder.file_label or (builder.reading.is_planned and has_numbers)
+        if is_lone and not has_bases and not any(map(labels.is_id, keys)):
             results.read(data, builder)
         else:
             _nested(data, builder)
@@ -142,11 +148,7 @@ def _columns(data: Mapping[Any, Any], named: list[Any], builder: TableBuilder) -
         with builder.within(shots=details.get(shots)):
             _table(list(table), zip(*table.values(), strict=True), builder)
         builder.passes_over(
-            {
-                key: value
-                for key, value in details.items()
-                if key != shots or not (builder.derived or builder.means)
-            }
+            {key: value for key, value in details.items() if key != shots or not builder.derived}
         )
 
 
@@ -163,7 +165,7 @@ def _items(items: Any, builder: TableBuilder) -> None:
     if isinstance(first, Mapping) and (any(map(headings.role, first)) or headings.lists_entries(first)):
         _records(items, builder)
     elif results.is_whole_result(first) or (isinstance(first, np.ndarray) and first.ndim == 2):
-        for result in builder.place.numbered(items, "result"):
+        for result in builder.place.numbered(results.distinct_results(items), "result"):
             with builder.within({}):
                 formats.read(result, builder)
     elif layouts.find_header(head, builder) is not None:

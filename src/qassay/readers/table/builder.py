@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,7 @@ from qassay.readers.table.splits import Batch, Label
 
 _BATCH_ROWS = 2**15
 _CACHED_COUNTS = 2**16
+_RESULT = "saved job"
 
 
 class TableBuilder:
@@ -45,12 +46,13 @@ class TableBuilder:
         self.file_label: Mapping[str, Any] = {}
         self.is_projectors = reading.is_projectors  # whether each row is a Poisson count of its own
         self.has_outcomes = False  # or only projections and Pauli strings
+        # What was worked out from other numbers than counts.
+        self.derived = 0  # entries
+        self.from_rates: list[int] = []  # or from averages
         self.has_rates = False
-        # The counts that were worked out from other numbers; and of each group, the whole results that they
-        # make.
-        self.derived: list[int] = []
-        self.shares: defaultdict[int, float] = defaultdict(float)
-        self.means: list[tuple[int, Written, int]] = []  # each with its group and its shots
+        self.shares: defaultdict[int, float] = defaultdict(float)  # the whole results in each group
+        self.probabilities: list[tuple[Written, int]] = []  # each with its shots
+        self.means: dict[tuple[int, int, int], Written] = {}  # by their group, even shots and all shots
         self.leaks: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []  # groups, digits and counts
         # Set when there is no count column: the other columns that might have been meant as one.
         self.uncounted: list[Spare] | None = None
@@ -75,6 +77,11 @@ class TableBuilder:
     @property
     def rows(self) -> int:
         return self._stored + len(self._bits)
+
+    @property
+    def windows(self) -> int:
+        """That a projector's count or rate is the average of."""
+        return (self.reading.shots_per_setting or 1) if self.is_projectors else 1
 
     def group(self, **named: Any) -> int:
         """The index of the group with the cells `setting`, `prepare` and `basis`, or with those around it.
@@ -159,6 +166,11 @@ class TableBuilder:
                 spare.add(value)
             else:
                 spare.add([value], self.rows - start)
+
+    def apart(self) -> AbstractContextManager[None]:
+        """Around one of several results that may share a setting, so that they are compared."""
+        self.expected_spares.add(_RESULT)
+        return self.described({_RESULT: self.rows})
 
     def passes_over(self, details: Mapping[Any, Any]) -> None:
         """Name the keys that stand beside the counts, unless they ask for something."""

@@ -20,7 +20,7 @@ Row = Sequence[Any]
 # Without a count column, these mean that a row is probably not one shot, and those that it may well be.
 _LIKE_A_COUNT = re.compile(r"prob.*|p|freq.*|weights?|percent.*|.*counts?|(n|num|numberof)?shots|occur.*")
 _BOOKKEEPING = re.compile(r"shot(id|index|number|no)?|.*index|id|row|time.*|date.*|unnamed0|")
-_TOTAL = re.compile(r"\s*(total|sum):?\s*", re.IGNORECASE)
+TOTAL = re.compile(r"\s*(total|sum):?\s*", re.IGNORECASE)
 _BITS = re.compile("[01][01 ]*|0x[0-9a-f]+")
 _BATCH_ROWS = 2**12
 
@@ -192,7 +192,7 @@ class Columns:
             return False
         # A spare column may say "total" on a real row, but then the row has an outcome too.
         searched = self.index.values() if cells.text(row[self.index["outcome"]]) else range(len(row))
-        if not any(isinstance(row[column], str) and _TOTAL.fullmatch(row[column]) for column in searched):
+        if not any(isinstance(row[column], str) and TOTAL.fullmatch(row[column]) for column in searched):
             return False
         total = cells.count(row[self.index["count"]], comma_groups=builder.comma_groups)
         if total != builder.shots:

@@ -1,7 +1,7 @@
 """Columns that change what a count means: times, efficiencies and accidentals. Each is applied or refused."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,16 +10,14 @@ import numpy as np
 from qassay.errors import InputError
 from qassay.experiment.contradictions import FALSE_ALARMS, GROSS, Contradiction
 from qassay.readers.table import cells, unused
-from qassay.readers.table.spares import BACKGROUND, COUNTING_TIME, FACTOR, SOME_TIME, Spare
+from qassay.readers.table.spares import BACKGROUND, COUNTING_TIME, EFFICIENCY, FACTOR, SOME_TIME, Spare
 from qassay.readers.table.splits import Rows, varies
 from qassay.stats.poisson import mean_interval
 from qassay.support.wording import listed
 
-# These match a heading's words. Whether any other factor multiplies the counts or divides them is unknown.
-_MULTIPLIES = re.compile(r".*\b(eff(icienc(y|ies))?\d*|eta\d*|intensity)\b.*")
-_PER_SECOND = re.compile(r".*\b(rates?|k?hz|cps|per s(ec(ond)?)?)\b.*")
+_PER_SECOND = re.compile(r".*\b(rates?|k?hz|k?cps|per s(ec(ond)?)?)\b.*")
+_ANY_TIME = re.compile(r".*\b(time|duration|seconds)\b.*")
 _IN_COUNTS = re.compile(r".*\bcounts?\b.*")
-_UNITS = {"ms": 1e-3, "us": 1e-6, "min": 60.0, "minutes": 60.0}
 
 _SAME = 1e-3  # counting times or efficiencies that differ by this share are taken as equal
 _ROUNDING = 0.02  # how far the shares of a setting's outcomes may be off in all
@@ -43,8 +41,37 @@ def seconds_of(record: Mapping[Any, Any]) -> float | None:
                 raise InputError(
                     f"The counting time {cells.show(cell)} is not a positive number. Give it in seconds."
                 )
-            return time * _unit(column)
+            return time * column.unit_in_seconds
     return None
+
+
+def thousands(heading: str) -> int:
+    """What the unit of a rate multiplies it by."""
+    return 1000 if re.search("khz|kcps", heading) else 1
+
+
+def not_subtracted(spares: Sequence[Spare]) -> list[str]:
+    """A warning of columns that speak of a background, and were not understood as one."""
+    names = listed(
+        spare.name
+        for spare in spares
+        if spare.is_background or ("accidental" in spare.words and not BACKGROUND.fullmatch(spare.words))
+    )
+    return [
+        f"Nothing was subtracted for {names}. If the counts include accidentals, give their expected number "
+        "in a column `accidentals`."
+    ] * bool(names)
+
+
+def refuse_by_outcome(keys: Iterable[Any], outcomes: Collection[str]) -> None:
+    """Columns such as `eff_01` beside a column for each outcome."""
+    for key in keys:
+        kind, _, outcome = Spare(key).words.rpartition(" ")
+        if outcome in outcomes and Spare(kind).may_differ_by_outcome:
+            raise InputError(
+                f"Column {cells.show(key)} asks for a correction of one outcome. Give each outcome a row, "
+                "with the columns basis, outcome and count, and the correction in another."
+            )
 
 
 def refuse_unplaced(details: Mapping[Any, Any]) -> None:
@@ -52,9 +79,13 @@ def refuse_unplaced(details: Mapping[Any, Any]) -> None:
     for key, value in details.items():
         column, is_single = Spare(key), not np.iterable(value) or isinstance(value, str)
         is_uneven = (
-            COUNTING_TIME.fullmatch(column.words) or _MULTIPLIES.fullmatch(column.words)
+            COUNTING_TIME.fullmatch(column.words) or EFFICIENCY.fullmatch(column.words)
         ) and not is_single
-        if is_uneven or (BACKGROUND.fullmatch(column.words) and (not is_single or cells.number(value) > 0)):
+        if is_uneven or (
+            BACKGROUND.fullmatch(column.words)
+            and "accidental" in column.words
+            and (not is_single or cells.number(value) > 0)
+        ):
             raise InputError(
                 f"The key {cells.show(key)} asks for a correction, but stands apart from the counts. Give it "
                 "as a column, with a value for each outcome, or remove it to assay the raw counts."
@@ -62,10 +93,21 @@ def refuse_unplaced(details: Mapping[Any, Any]) -> None:
 
 
 def asked_for(
-    spares: Sequence[Spare], rows: Rows, batches: Mapping[Spare, bool], is_projectors: bool, has_rates: bool
+    spares: Sequence[Spare],
+    rows: Rows,
+    batches: Mapping[Spare, bool],
+    is_projectors: bool,
+    has_rates: bool,
+    windows: int,
 ) -> Corrections | None:
-    """None for plain shots. `batches` are the columns with samples, and whether those agree."""
-    backgrounds = [spare for spare in spares if spare.is_background]
+    """None for plain shots. `batches` are the columns with samples, and whether those agree.
+
+    Where counts are averages over some `windows`, every column describes one of them.
+    """
+    # Beside whole outcomes, a `background` may be a detector's reading, which is no share of the shots.
+    backgrounds = [
+        spare for spare in spares if spare.is_background and (is_projectors or "accidental" in spare.words)
+    ]
     uneven = [
         spare
         for spare in spares
@@ -76,10 +118,10 @@ def asked_for(
     ]
     if not (is_projectors or backgrounds or uneven):
         return None
-    times = [spare for spare in spares if spare.is_time and not _is_clock(spare, is_projectors, uneven)]
+    times = [spare for spare in spares if _is_counting_time(spare, uneven)]
     factors = [spare for spare in spares if FACTOR.fullmatch(spare.words) and not spare.is_blank]
     for spare in factors:
-        if not _MULTIPLIES.fullmatch(spare.words) and (
+        if not EFFICIENCY.fullmatch(spare.words) and (
             spare in uneven or (is_projectors and len(spare.values) > 1)
         ):
             raise InputError(
@@ -87,11 +129,11 @@ def asked_for(
                 "their counts or divides them. Name it 'efficiency' if the counts grow with it. If it does "
                 "not affect them, remove it."
             )
-    factors = [spare for spare in factors if _MULTIPLIES.fullmatch(spare.words)]
+    factors = [spare for spare in factors if EFFICIENCY.fullmatch(spare.words)]
     if len(times) > 1 or len(backgrounds) > 1:
         names = listed(spare.name for spare in (times if len(times) > 1 else backgrounds))
         raise InputError(f"The columns {names} give the same correction. Keep one of them.")
-    seconds = _amounts(times[0]) * _unit(times[0]) if times else np.ones(len(rows.count))
+    seconds = _amounts(times[0]) * times[0].unit_in_seconds if times else np.ones(len(rows.count))
     exposure = seconds * np.prod([_amounts(spare) for spare in factors], axis=0)
     if (
         not ((exposure == 0) | ((exposure > 1e-30) & (exposure < 1e30))).all()
@@ -100,17 +142,13 @@ def asked_for(
         raise InputError("A row has counts, but no counting time or no efficiency. Check those columns.")
     background, warnings = np.zeros(len(exposure)), []
     for spare in backgrounds:
-        background = _amounts(spare) * _per_row(spare, seconds if times else None, has_rates)
+        background = _amounts(spare) * windows * _per_row(spare, seconds if times else None, has_rates)
         if len(spare.values) > 2 and not (spare.numbers % 1).any():
             warnings.append(
                 f"Column {spare.name} holds whole numbers. If they were counted in a delayed window, their "
                 "own shot noise is not in the interval."
             )
     return Corrections([*times, *factors, *backgrounds], exposure, background, warnings)
-
-
-def _unit(column: Spare) -> float:
-    return _UNITS.get(column.words.removesuffix(" index").rpartition(" ")[2], 1.0)
 
 
 def _amounts(spare: Spare) -> np.ndarray:
@@ -129,8 +167,8 @@ def _per_row(spare: Spare, seconds: np.ndarray | None, has_rates: bool) -> np.nd
     """What turns a background into the counts that it adds to each row."""
     is_rate = _PER_SECOND.fullmatch(spare.words)
     if is_rate and seconds is not None:
-        return np.asarray(seconds * (1000 if "khz" in spare.words else 1))
-    if is_rate or (has_rates and not _IN_COUNTS.fullmatch(spare.words)):
+        return np.asarray(seconds * thousands(spare.words))
+    if is_rate or "percent" in spare.words or (has_rates and not _IN_COUNTS.fullmatch(spare.words)):
         raise InputError(
             f"Column {spare.name} may hold a rate or a number of events. Name it 'accidental_counts', or "
             "'accidentals_hz' beside a column `seconds`."
@@ -138,15 +176,22 @@ def _per_row(spare: Spare, seconds: np.ndarray | None, has_rates: bool) -> np.nd
     return 1.0
 
 
-def _is_clock(spare: Spare, is_projectors: bool, uneven: Sequence[Spare]) -> bool:
-    """Whether a column that is just called `time` says when a row was counted, and not for how long."""
-    if COUNTING_TIME.fullmatch(spare.words) or spare in uneven:
-        return False
-    if not spare.holds_numbers or (spare.numbers >= _EPOCH).any():
+def _is_counting_time(spare: Spare, uneven: Sequence[Spare]) -> bool:
+    """Whether a column says for how long a row was counted, and not when. Raises if it could be either."""
+    if COUNTING_TIME.fullmatch(spare.words):
         return True
-    steps = np.diff(spare.numbers[spare.codes])
-    return bool(
-        (steps > 0 if is_projectors else steps >= 0).all() and (steps > 0).sum() >= _FEWEST_READINGS - 1
+    if not _ANY_TIME.fullmatch(spare.words) and not spare.is_time:
+        return False
+    if not spare.is_kept or unused.holds_stamps(spare) or (spare.numbers >= _EPOCH).any():
+        return False
+    is_rising = (np.diff(spare.numbers[spare.codes]) >= 0).all() and len(spare.values) >= _FEWEST_READINGS
+    if spare.is_time and (spare in uneven or not is_rising):
+        return True
+    if len(spare.values) == 1 or (not spare.is_time and unused.is_batch(spare)):
+        return False
+    raise InputError(
+        f"Column {spare.name} may say for how long each row was counted, or something else, such as when. "
+        "Name it `seconds` if it is the counting time, and otherwise `timestamp`, or remove it."
     )
 
 

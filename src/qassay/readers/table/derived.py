@@ -4,11 +4,14 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
+import numpy as np
+
 from qassay.errors import InputError
 from qassay.readers import limits
 from qassay.readers.table import cells
 
 _SINGLE_PRECISION = 2e-7
+_SINGLE_DIGITS = 12  # no number in single precision needs so many characters
 _FEWEST_DIGITS = 2  # nobody rounds a mean further, so 0.9 stands for 0.90
 
 
@@ -25,6 +28,8 @@ class Written:
         text = cells.text(cell)
         if not abs(value := cells.number(cell)) < 1e99:
             raise InputError(f"{cells.show(cell)} is not {what}. Write a number.")
+        if abs(value) < 1e30 and len(text) > _SINGLE_DIGITS and float(np.float32(value)) == value:
+            text = str(np.float32(value))  # the rest are what a conversion to double precision added
         _, digits, exponent = Decimal(text.replace(",", ".").rstrip("%")[:100]).as_tuple()
         shift = 2 * text.endswith("%")
         return cls(value / 10**shift, min(max(shift - int(exponent), 0), 30), len(digits))
@@ -44,8 +49,7 @@ class Written:
         return abs(exact - round(exact)) > _SINGLE_PRECISION * exact and times * 10.0**-self.decimals > 1
 
 
-def from_probability(cell: Any, shots: int) -> tuple[int, bool]:
-    """The count, and whether it is uncertain."""
+def from_probability(cell: Any, shots: int) -> tuple[int, Written]:
     written = Written.of(cell, "a probability")
     if not 0 <= written.value <= 1 or (count := written.count(0, shots, _FEWEST_DIGITS)) is None:
         raise InputError(
@@ -53,7 +57,7 @@ def from_probability(cell: Any, shots: int) -> tuple[int, bool]:
             "shots. Mitigated, debiased and exactly computed probabilities give no guarantee, so give the "
             "raw ones."
         )
-    return count, written.is_coarse(shots)
+    return count, written
 
 
 def from_rate(cell: Any, times: float) -> tuple[int, bool]:
@@ -76,6 +80,12 @@ def from_mean(cell: Any, shots: int) -> tuple[int, Written]:
             "Mitigated and exactly computed values give no guarantee, so give the raw ones."
         )
     return count, written
+
+
+def coarseness(probabilities: list[tuple[Written, int]]) -> tuple[int, float]:
+    """The decimals that some probabilities have, and the shots that the last one stands for."""
+    decimals = max(_FEWEST_DIGITS, *(each.decimals for each, _ in probabilities))
+    return decimals, max(shots for _, shots in probabilities) * 10.0**-decimals
 
 
 def unsure_shares(means: list[tuple[Written, int]]) -> list[float]:

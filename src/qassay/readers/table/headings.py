@@ -23,7 +23,10 @@ _MORE_SPELLINGS = {
     "projection": "proj(ection|ector)?s?|polari[sz]ations?|kets?|analy[sz]ers?|measurement",
     "count": r"(raw|total)?(coinc(idence)?s?|cc)(counts?)?|rawcounts|histogram|measurementcounts",
     "probability": "p|probs?|probabilit(y|ies)|populations?",
-    "rate": r"(coinc(idences?)?|cc|counts?)?(rates?(k?hz|cps|pers(ec(ond)?)?|1s)?|k?hz|cps|pers(ec(ond)?)?)",
+    "rate": (
+        "(coinc(idences?)?|cc|counts?)?(rates?(k?hz|k?cps|pers(ec(ond)?)?|1?s)?|k?hz|k?cps|pers(ec(ond)?)?)|"
+        "(coincidences|cc|counts)(1?s|s1)"
+    ),
     "mean": "(expectation|mean)(value)?s?|exp(val|value)?|evs?|value|parit(y|ies)|correlat(or|ion)",
     "error": "std(err|error|dev)?|stds|standarderror|sem|err(or)?|sigma|uncertainty",
     "shots": "(n|num|numberof)?(shots|repetitions|reps|windows)|shotspersetting",
@@ -68,7 +71,8 @@ def entry_role(cell: Any) -> str | None:
 def outcome(cell: Any) -> str | None:
     """The outcome that heads a column of its own, as in `01`, `p01` or `|01>`."""
     found = _OUTCOME.fullmatch(cells.text(cell)[:10_000])
-    return None if found is None else found[1]
+    # Any other number may be one that a spreadsheet has changed, and must not pass for a spare column.
+    return found[1] if found else cells.text(cell) if cells.looks_numeric(cell) else None
 
 
 def photon(cell: Any) -> int | None:

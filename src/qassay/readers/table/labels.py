@@ -26,6 +26,11 @@ def looks_like_basis(cell: Any) -> bool:
     return _BASIS_LIKE.fullmatch(cells.text(cell)[:200]) is not None
 
 
+def looks_like_pauli_string(cell: Any) -> bool:
+    body = cells.text(cell)[:200].lstrip("+-")
+    return looks_like_basis(body) or _NUMBERED.fullmatch(body) is not None
+
+
 def looks_like_input(cell: Any) -> bool:
     written = cells.text(cell)
     return not written or bool(

@@ -183,8 +183,8 @@ class Outcomes:
             leaked = f" If {LEAKED} marks a leaked or lost qubit, give --leakage fail or --leakage discard."
             return (
                 f"The outcome {cells.show(cell)} looks like a decimal number, whose bit order is unknown. "
-                "Write outcomes as bits, such as 011, or give --format ionq if bit k is qubit "
-                f"k.{leaked * (max(digits) == str(LEAKED))}"
+                "Write outcomes as bits, such as 011, or give --format ionq if bit k is qubit k. For Cirq's "
+                f"histogram, add --bit-order first.{leaked * (max(digits) == str(LEAKED))}"
             )
         return (
             f"{cells.show(cell)} is not an outcome. Write 0 (the +1 eigenvalue) or 1 for each qubit; "

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,48 @@ import numpy as np
 from qassay.readers import limits
 from qassay.readers.table import cells
 
-# These match a heading's words, which are in lower case with single spaces.
-_UNIT = r"(( in)? (s|ms|us|secs?|seconds|min|minutes))?( index)?"
+# These match a heading's words, which are in lower case with single spaces. What they match changes the
+# result, so they take the whole heading: `background_field` and `efficiency_error` are something else.
+_SECONDS = {
+    "ms": 1e-3,
+    "msec": 1e-3,
+    "us": 1e-6,
+    "usec": 1e-6,
+    "ns": 1e-9,
+    "ps": 1e-12,
+    "min": 60,
+    "minutes": 60,
+}
+_UNIT = rf"(( in)? (s|secs?|seconds|{'|'.join(_SECONDS)}))?( index)?"
 COUNTING_TIME = re.compile(
-    r"((total |meas\w* )?(seconds|secs?|duration)|(.* )?(exposure|dwell|integration)( ?time)?|"
+    r"((total |meas\w* |acq\w* )?(seconds|secs?|duration)|(.* )?(exposure|dwell|integration)( ?time)?|"
     r"(acq\w*|count\w*|live|meas\w*|collection|accum\w*|int) ?time|t (acq|int|meas))" + _UNIT
 )
 SOME_TIME = re.compile(r"(time|t)" + _UNIT)
-FACTOR = re.compile(r".*\b(eff(icienc(y|ies))?\d*|eta\d*|weights?|intensity|normali[sz]ation|scale)\b.*")
-BACKGROUND = re.compile(r"accs?( (counts?|rates?|k?hz|cps))*|.*\b(accidental|background|bg\b|bkg\b).*")
+EFFICIENCY = re.compile(
+    r"((rel|relative|det|detector|detection|coupling|pair|pump) ?(\d|[a-f])? )*"
+    r"(eff|efficienc(y|ies)|eta|intensity)"
+    r"( ?(\d|[a-f]|alice|bob|signal|idler))?( percent)?"
+)
+FACTOR = re.compile(EFFICIENCY.pattern + r"|.*\b(weights?|normali[sz]ation|scale)\b.*")
+BACKGROUND = re.compile(
+    r"((expected|estimated|calculated|mean|n|num|coinc) )?(accidentals?|accs?|background|bg|bkg)"
+    r"( (coinc\w*|counts?|events|rates?|in))*( (k?hz|k?cps|per (s|sec|second)|percent))?"
+)
+_SPELLED_OUT = {
+    r"(1 ?)?/ ?s\b|\bs ?(\^? ?-1|⁻¹)": " per s ",
+    "%": " percent ",
+    "[µμ]": "u",
+    "kHz": "khz",
+    "(?<=[a-z])(?=[A-Z])": " ",
+}
+
+
+@lru_cache(maxsize=4096)
+def words_of(heading: str) -> str:
+    for pattern, words in _SPELLED_OUT.items():
+        heading = re.sub(pattern, words, heading)
+    return " ".join(re.findall(r"[^\W_]+", heading.lower()))
 
 
 def _spelled(cell: Any) -> str:
@@ -38,8 +71,7 @@ class Spare:
         self.heading = cells.text(heading)
         self.name = cells.show(self.heading) if self.heading else f"{column + 1} (no heading)"
         # Only in front is a column without a heading likely to be a row index.
-        spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", self.heading or "unknown" * bool(column))
-        self.words = " ".join(re.findall(r"[^\W_]+", spaced[:200].lower()))
+        self.words = words_of(self.heading[:200] or "unknown" * bool(column))
         self.is_kept, self.rows = True, 0
         self._known: dict[str, int] = {}
         self._batches: list[np.ndarray] = []
@@ -81,6 +113,10 @@ class Spare:
     def is_time(self) -> bool:
         """Whether its heading may mean a counting time."""
         return bool(COUNTING_TIME.fullmatch(self.words) or SOME_TIME.fullmatch(self.words))
+
+    @property
+    def unit_in_seconds(self) -> float:
+        return _SECONDS.get(self.words.removesuffix(" index").rpartition(" ")[2], 1.0)
 
     @property
     def is_background(self) -> bool:

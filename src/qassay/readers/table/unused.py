@@ -100,10 +100,10 @@ def _values(spare: Spare, codes: np.ndarray) -> str:
 def is_batch(spare: Spare) -> bool:
     """Whether a column says when or for how long rows were measured, rather than what was measured."""
     by_name = any(kind.fullmatch(spare.words) for kind in (_BATCH, _ROW_INDEX, COUNTING_TIME))
-    return by_name or _holds_stamps(spare)
+    return by_name or holds_stamps(spare)
 
 
-def _holds_stamps(spare: Spare) -> bool:
+def holds_stamps(spare: Spare) -> bool:
     return all(_STAMP.fullmatch(value[:100]) for value in spare.values if value)
 
 

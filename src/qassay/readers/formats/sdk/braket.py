@@ -28,7 +28,7 @@ def recognises(source: Any) -> bool:
 
 def read(source: Any, builder: TableBuilder) -> None:
     data = source if isinstance(source, Mapping) else _as_saved(source)
-    if cells.text(_field(data, "braketSchemaHeader", "name") or _GATE_MODEL) != _GATE_MODEL:
+    if cells.text(_field(data, "braketSchemaHeader", "name")) not in ("", _GATE_MODEL):
         raise InputError(_NO_SHOTS)
     shots, chances = _field(data, "measurements"), _field(data, "measurementProbabilities")
     has_shots = cells.is_sequence(shots) and len(shots) > 0
@@ -41,7 +41,7 @@ def read(source: Any, builder: TableBuilder) -> None:
         return
     with builder.within(shots=_field(data, "taskMetadata", "shots")):
         for outcome, chance in zip(digits.tolist(), chances.values(), strict=True):
-            entries.add_probability(builder, group, outcome, chance)
+            entries.add_probability(builder, group, outcome, chance, is_exact=True)
 
 
 def _field(node: Any, *keys: str) -> Any:
@@ -76,7 +76,7 @@ def _rows(chances: Mapping[Any, Any]) -> list[list[int]]:
 
 def _by_qubit(digits: np.ndarray, data: Mapping[Any, Any], builder: TableBuilder) -> np.ndarray:
     """From the order of `measuredQubits` to that of the device's qubits, or of our own register."""
-    qubits = data.get("measuredQubits") or list(range(digits.shape[1]))
+    qubits = range(digits.shape[1]) if data.get("measuredQubits") is None else data["measuredQubits"]
     is_list = cells.is_sequence(qubits) and all(
         cells.is_number(each) and each in range(MAX_CLASSICAL_BITS) for each in qubits
     )

@@ -15,8 +15,8 @@ from qassay.readers.table.builder import TableBuilder
 from qassay.support.objects import comes_from
 
 _DAMAGED = "This is not a whole result of Cirq. Save it again with cirq.to_json."
-# A key for each qubit, as `circuit_from_qasm` and `measure_each` give them: c_0, q(0) or q0.
-_ONE_OF_A_REGISTER = re.compile(r"(.*?)[_(\[]?(\d{1,6})[)\]]?", re.ASCII)
+# A key for each qubit, as `circuit_from_qasm` and `measure_each` give them: c_0, q(0) or q(1, 2).
+_ONE_OF_A_REGISTER = re.compile(r"(\D*?)[_(\[]?(-?\d{1,6}(?:, ?-?\d{1,6})?)[)\]]?", re.ASCII)
 
 
 def recognises(source: Any) -> bool:
@@ -44,10 +44,12 @@ def read(source: Any, builder: TableBuilder) -> None:
 
 def _registers(records: Mapping[str, np.ndarray]) -> dict[str, list[str]]:
     """The keys of each register, in order."""
-    found: defaultdict[str, list[tuple[int, str]]] = defaultdict(list)
+    found: defaultdict[str, list[tuple[list[int], str]]] = defaultdict(list)
     for key, record in records.items():
         numbered = _ONE_OF_A_REGISTER.fullmatch(key[:200]) if record.shape[2] == 1 else None
-        found[numbered[1] if numbered else key].append((int(numbered[2]) if numbered else 0, key))
+        found[numbered[1] if numbered else key].append(
+            (list(map(int, numbered[2].split(","))) if numbered else [], key)
+        )
     return {name: [key for _, key in sorted(keys)] for name, keys in found.items()}
 
 

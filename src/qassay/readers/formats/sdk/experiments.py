@@ -25,36 +25,62 @@ def recognises(source: Any) -> bool:
 
 
 def read(source: Any, builder: TableBuilder) -> None:
-    if not isinstance(source, list):
-        _check_bases(source.experiment)
+    bases = [] if isinstance(source, list) else _bases(source.experiment)
     records = source if isinstance(source, list) else source.data()
     builder.expect(len(records))
-    is_six = has_six_inputs(records)
+    records = [_out_of_batch(record, builder) for record in records]
+    is_six = _PAULI_BASES[-1] in bases or has_six_inputs(records)
     for record in builder.place.numbered(records, "record"):
         metadata = record.get("metadata") if isinstance(record, Mapping) else None
+        if isinstance(metadata, Mapping) and not builder.selection.keeps(metadata):
+            continue
         if not isinstance(metadata, Mapping) or "m_idx" not in metadata:
             raise InputError(
-                "This is not the record of one tomography circuit. Of a batch, a parallel or a mitigated "
-                "experiment, give the child that holds the tomography, as in data.child_data(1). To correct "
-                "the readout, use readout."
+                "This is not the record of one tomography circuit. Choose the tomography of a batch with "
+                "--select composite_index=N. In a mitigated experiment N is 1, and readout corrects in its "
+                "place."
             )
         add_counts(record.get("counts"), metadata, is_six, builder)
 
 
-def _check_bases(experiment: Any) -> None:
-    for basis in (getattr(experiment, name, None) for name in ("_meas_circ_basis", "_prep_circ_basis")):
-        if basis is not None and type(basis).__name__ not in _PAULI_BASES:
-            raise InputError(
-                f"The experiment has a basis of its own, {cells.show(type(basis).__name__)}. Give its counts "
-                "by basis, with axes as theta:phi."
-            )
+def _out_of_batch(record: Any, builder: TableBuilder) -> Any:
+    """A record of a batch as its own experiment's, if the user chooses among those."""
+    outer = record.get("metadata") if isinstance(record, Mapping) else None
+    if (
+        not isinstance(outer, Mapping)
+        or "composite_clbits" in outer
+        or not builder.selection.asks_for("composite_index")
+    ):
+        return record
+    match outer.get("composite_metadata"), outer.get("composite_index"):
+        case [Mapping() as inner], [index]:
+            return {**record, "metadata": {**inner, "composite_index": index}}
+    return record
+
+
+def _bases(experiment: Any) -> list[str]:
+    """The classes of an experiment's bases, which its records do not name."""
+    held = (getattr(experiment, name, None) for name in ("_meas_circ_basis", "_prep_circ_basis"))
+    names = [type(basis).__name__ for basis in held if basis is not None]
+    if own := set(names) - set(_PAULI_BASES):
+        raise InputError(
+            f"The experiment has a basis of its own, {cells.show(own.pop())}. Give its counts by basis, with "
+            "axes as theta:phi."
+        )
+    return names
 
 
 def has_six_inputs(records: Sequence[Any]) -> bool:
     """Only the indices can show it, since a record does not name its basis."""
     metadata = (record.get("metadata") for record in records if isinstance(record, Mapping))
     indices = (each.get("p_idx") for each in metadata if isinstance(each, Mapping))
-    return any(isinstance(each, list) and (4 in each or 5 in each) for each in indices)
+    return any(
+        cells.text(index) in ("4", "5") for each in indices if cells.is_sequence(each) for index in each
+    )
+
+
+def is_label_key(key: Any) -> bool:
+    return key in _ITS_OWN or headings.role(key) in headings.LABELS
 
 
 def label_in(
@@ -71,7 +97,7 @@ def label_in(
             if is_telling
             else {}
         )
-    if metadata.get("cond_clbits"):
+    if cells.is_sequence(conditions := metadata.get("cond_clbits")) and len(conditions):
         raise InputError(
             "This tomography is conditional on the circuit's own measurements, so it holds a state for each "
             "of their outcomes. Give the counts of one outcome by basis."
@@ -109,7 +135,8 @@ def add_counts(counts: Any, metadata: Mapping[Any, Any], is_six: bool, builder: 
     if builder.selection.keeps(details):
         label = label_in(metadata, builder, is_six)
         with builder.described(details), builder.within(label):
-            add_bits(counts, metadata.get("clbits") or range(len(metadata["m_idx"])), builder)
+            bits = metadata.get("clbits")
+            add_bits(counts, range(len(metadata["m_idx"])) if bits is None else bits, builder)
 
 
 def add_bits(counts: Any, bits: Any, builder: TableBuilder) -> None:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import Any
 
 from qassay.errors import InputError
@@ -18,7 +19,7 @@ _DAMAGED = "This is not a whole result of Qiskit. Save result.to_dict() again."
 def recognises(source: Any) -> bool:
     if not isinstance(source, Mapping):
         return comes_from(source, "qiskit") and hasattr(source, "results") and hasattr(source, "to_dict")
-    found = source.get("results")
+    found = _unwrapped(source).get("results")
     first = found[0] if isinstance(found, list) and found else None
     return (
         isinstance(first, Mapping)
@@ -27,8 +28,14 @@ def recognises(source: Any) -> bool:
     )
 
 
+def _unwrapped(saved: Mapping[Any, Any]) -> Mapping[Any, Any]:
+    """IBM Runtime's encoder puts the same dictionary inside one of its own."""
+    inner = saved.get("__value__")
+    return inner if isinstance(inner, Mapping) else saved
+
+
 def read(source: Any, builder: TableBuilder) -> None:
-    circuits = (source if isinstance(source, Mapping) else source.to_dict())["results"]
+    circuits = (_unwrapped(source) if isinstance(source, Mapping) else source.to_dict())["results"]
     builder.expect(len(circuits))
     headers = [_part(circuit, "header") for circuit in circuits]
     is_six = experiments.has_six_inputs(headers)
@@ -43,15 +50,21 @@ def read(source: Any, builder: TableBuilder) -> None:
             experiments.add_counts(counts, metadata, is_six, builder)
         elif builder.selection.keeps({"name": header.get("name"), **metadata}):
             label = {} if builder.label else _label(header, metadata, len(circuits) == 1, builder)
-            details = {key: value for key, value in metadata.items() if cells.text(key).lower() not in label}
-            with builder.described(details), builder.within(label):
+            details = {
+                key: value for key, value in metadata.items() if not (label and experiments.is_label_key(key))
+            }
+            with (
+                builder.apart() if label else nullcontext(),
+                builder.described(details),
+                builder.within(label),
+            ):
                 experiments.add_bits(counts, _bits(header, counts, builder), builder)
 
 
 def _part(node: Any, key: str) -> Mapping[Any, Any]:
-    if not isinstance(node, Mapping) or not isinstance(part := node.get(key) or {}, Mapping):
+    if not isinstance(node, Mapping) or not isinstance(part := node.get(key), Mapping | None):
         raise InputError(_DAMAGED)
-    return part
+    return part or {}
 
 
 def _label(
@@ -68,7 +81,7 @@ def _label(
 def _bits(header: Mapping[Any, Any], counts: Any, builder: TableBuilder) -> list[int]:
     """The classical bits to be read: a register's, or all."""
     registers, start = {}, 0
-    listed = header.get("creg_sizes") or []
+    listed = [] if header.get("creg_sizes") is None else header["creg_sizes"]
     for entry in listed if cells.is_sequence(listed) else [None]:
         if not (
             cells.is_sequence(entry)
@@ -78,7 +91,8 @@ def _bits(header: Mapping[Any, Any], counts: Any, builder: TableBuilder) -> list
         ):
             raise InputError(_DAMAGED)
         registers[cells.text(entry[0])] = list(range(start, start := start + entry[1]))
-    width = header.get("memory_slots") or start or _width_of(counts, builder)
+    width = header.get("memory_slots")
+    width = (start or _width_of(counts, builder)) if width is None else width
     if type(width) is not int or not 0 < width <= MAX_CLASSICAL_BITS:
         raise InputError(_DAMAGED)
     is_chosen = builder.selection.asks_for("register") or results.REGISTER in registers

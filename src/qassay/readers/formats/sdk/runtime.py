@@ -7,6 +7,7 @@ import base64
 import math
 import zlib
 from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,13 @@ def read(data: Any, builder: TableBuilder) -> None:
             allowance -= array.nbytes
         label = {} if builder.label or builder.reading.is_planned else experiments.label_in(details, builder)
         is_lone = len(pubs) == 1 and array.ndim == 2 and builder.label is None
-        with builder.within(label or (builder.file_label if is_lone else {})):
+        # The rows of a plan are told apart by their order, whatever their circuits' metadata say.
+        spare = {key: value for key, value in details.items() if label and not experiments.is_label_key(key)}
+        with (
+            builder.apart() if label else nullcontext(),
+            builder.described(spare),
+            builder.within(label or (builder.file_label if is_lone else {})),
+        ):
             _add(array, width, builder)
     builder.outcomes.implied_last = True
     if builder.reading.bit_order == "first":
@@ -85,6 +92,9 @@ def _from_object(pub: Any) -> tuple[dict[Any, tuple[Any, Any]], Any]:
 
 
 def _from_json(pub: Any) -> tuple[dict[Any, tuple[Any, Any]], Any]:
+    if _type(pub) == "BitArray":
+        bits = _value(pub, "BitArray")
+        return {results.REGISTER: (bits.get("array"), bits.get("num_bits"))}, None
     result = _value(pub, "SamplerPubResult", "PubResult")
     if not isinstance(fields := _value(result.get("data"), "DataBin").get("fields"), Mapping):
         raise InputError(_DAMAGED)
