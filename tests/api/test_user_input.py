@@ -131,7 +131,7 @@ def test_a_parity_scan_with_three_decimals_gives_a_value_and_a_hint():
     assert np.ptp(result.interval) < 0.07
     assert "decimals" in result.warnings[0]
     few = dict(itertools.islice(counts.items(), 6))
-    assert "as many azimuths as qubits" in qassay.estimate("ghz:20", counts=few).warnings[0]
+    assert "more azimuths than qubits" in qassay.estimate("ghz:20", counts=few).warnings[0]
 
 
 def test_counts_of_a_wide_w_state_in_useless_bases_are_refused():

@@ -157,6 +157,7 @@ def test_two_detectors_and_a_configuration_apart(tmp_path):
         ("projection,count,time\nHA,6,5 s\nHH,6,2 s\n", "a plain number"),
         ("projection,count,Accidentals (%)\nHA,60,2\n", "a rate or a number of events"),
         ("basis,00,11,eff_00,eff_11\nZZ,5,5,1,0.9\n", "a correction of one outcome"),
+        ("projection,count,accidentals per min\nHA,60,2\n", "a unit that is not known"),
         ("projection,count\nHQ,60\n", "line 2: 'HQ' is not a projection"),
         ("projection,count\nHVH,60\n", "herald"),
         ("setting,outcome,count,accidentals\ns1,00,60,2\n", "ids of a plan"),

@@ -128,14 +128,7 @@ def estimate(
         True
     """
     meant = loading.target(target, gate)
-    reading = Reading(
-        bit_order=bit_order,
-        format=format,
-        shots_per_setting=shots_per_setting,
-        select=select,
-        measured=measured,
-        leakage=leakage,
-    )
+    reading = Reading.from_arguments(locals())
     if method == PROJECTORS and counts is None:
         raise InputError(
             f"The method {PROJECTORS} gives counting times to a laboratory. Use `plan` with a run, and then "

@@ -134,14 +134,7 @@ def analyze(
         >>> qassay.analyze("run").status
         'more'
     """
-    reading = Reading(
-        bit_order=bit_order,
-        format=format,
-        shots_per_setting=shots_per_setting,
-        select=select,
-        measured=measured,
-        leakage=leakage,
-    )
+    reading = Reading.from_arguments(locals())
     with Session.open(run) as session:
         unused = [] if counts else warn_unused(NO_COUNTS, **reading.for_counts_only(), leakage=leakage)
         result = running.warned(running.on_files(session, counts, reading), unused)

@@ -79,14 +79,7 @@ def reconstruct(
         setting_seconds=setting_seconds,
         leakage=leakage,
     )
-    reading = Reading(
-        bit_order=bit_order,
-        format=format,
-        shots_per_setting=shots_per_setting,
-        select=select,
-        measured=measured,
-        leakage=leakage,
-    )
+    reading = Reading.from_arguments(locals())
     return cast(Reconstruction, carry_out(task, device, noise, seed, run, counts, reading))
 
 

@@ -70,14 +70,7 @@ def verify(
         ('accept', 89)
     """
     meant = loading.target(target, gate)
-    reading = Reading(
-        bit_order=bit_order,
-        format=format,
-        shots_per_setting=shots_per_setting,
-        select=select,
-        measured=measured,
-        leakage=leakage,
-    )
+    reading = Reading.from_arguments(locals())
     task = task_for(
         "verify",
         meant,

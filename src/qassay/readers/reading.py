@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, Literal, get_args
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 
@@ -50,6 +50,13 @@ class Reading:
             )
             if len(set(self.measured)) < len(self.measured):
                 raise InputError("measured names a bit twice. Give each qubit of the target its own.")
+
+    @classmethod
+    def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
+        """From those of a public function, which has them all."""
+        return cls(
+            **{field.name: arguments[field.name] for field in fields(cls) if field.name != "is_planned"}
+        )
 
     @property
     def reverses_labels(self) -> bool:

@@ -67,7 +67,9 @@ def solve(
             size = (residual * scaled).sum()
             direction, last = scaled + size / last * direction, size
             image = normal(direction) * measured
-            length = size / (direction * image).sum()
+            if not (curvature := (direction * image).sum()) > 0:
+                break  # what is left lies outside all that the settings measure
+            length = size / curvature
             solution += length * direction
             residual -= length * image
             bar.update()

@@ -91,3 +91,7 @@ def read_titled(rows: Iterable[Row], builder: TableBuilder, unit: str) -> None:
     for title in builder.place.numbered(head[:start], unit):
         table.check_title(title)
     table.read(builder.place.numbered(chain(head[start + 1 :], rest), unit, start + 2), builder)
+
+
+def read_table(header: Row, rows: Iterable[Row], builder: TableBuilder) -> None:
+    table_for(header, builder).read(builder.place.numbered(rows, "row"), builder)

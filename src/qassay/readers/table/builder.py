@@ -1,5 +1,6 @@
 """Collects the rows of any source, holding outcomes as packed bits until the table is whole."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
@@ -70,6 +71,7 @@ class TableBuilder:
         self._any_gaps = False
         self._known_counts: dict[str, int] = {}
         self._stored = self._depth = 0
+        self._results = itertools.count(1)
         self._groups: list[int] = []
         self._bits: list[str] = []
         self._counts: list[int] = []
@@ -170,7 +172,7 @@ class TableBuilder:
     def apart(self) -> AbstractContextManager[None]:
         """Around one of several results that may share a setting, so that they are compared."""
         self.expected_spares.add(_RESULT)
-        return self.described({_RESULT: self.rows})
+        return self.described({_RESULT: next(self._results)})
 
     def passes_over(self, details: Mapping[Any, Any]) -> None:
         """Name the keys that stand beside the counts, unless they ask for something."""

@@ -17,6 +17,7 @@ from qassay.support.wording import listed
 
 _PER_SECOND = re.compile(r".*\b(rates?|k?hz|k?cps|per s(ec(ond)?)?)\b.*")
 _ANY_TIME = re.compile(r".*\b(time|duration|seconds)\b.*")
+_ABOUT_ACCIDENTALS = re.compile("window|delay|ratio|subtracted|corrected|err|std|sigma")
 _IN_COUNTS = re.compile(r".*\bcounts?\b.*")
 
 _SAME = 1e-3  # counting times or efficiencies that differ by this share are taken as equal
@@ -51,15 +52,20 @@ def thousands(heading: str) -> int:
 
 
 def not_subtracted(spares: Sequence[Spare]) -> list[str]:
-    """A warning of columns that speak of a background, and were not understood as one."""
-    names = listed(
-        spare.name
-        for spare in spares
-        if spare.is_background or ("accidental" in spare.words and not BACKGROUND.fullmatch(spare.words))
-    )
+    """A warning of a background that was not applied. Accidentals in a unit that is not known are refused."""
+    for spare in spares:
+        if (
+            spare.words.startswith("accid")
+            and not _ABOUT_ACCIDENTALS.search(spare.words)
+            and (spare.numbers > 0).any()
+        ):
+            raise InputError(
+                f"Column {spare.name} asks for a correction in a unit that is not known. Name it "
+                "'accidentals' for events, or 'accidentals_hz' for a rate."
+            )
+    names = listed(spare.name for spare in spares if spare.is_background)
     return [
-        f"Nothing was subtracted for {names}. If the counts include accidentals, give their expected number "
-        "in a column `accidentals`."
+        f"Nothing was subtracted for {names}. If the counts include those events, name it 'accidentals'."
     ] * bool(names)
 
 
@@ -83,7 +89,7 @@ def refuse_unplaced(details: Mapping[Any, Any]) -> None:
         ) and not is_single
         if is_uneven or (
             BACKGROUND.fullmatch(column.words)
-            and "accidental" in column.words
+            and "accid" in column.words
             and (not is_single or cells.number(value) > 0)
         ):
             raise InputError(
@@ -106,7 +112,7 @@ def asked_for(
     """
     # Beside whole outcomes, a `background` may be a detector's reading, which is no share of the shots.
     backgrounds = [
-        spare for spare in spares if spare.is_background and (is_projectors or "accidental" in spare.words)
+        spare for spare in spares if spare.is_background and (is_projectors or "accid" in spare.words)
     ]
     uneven = [
         spare

@@ -1,7 +1,7 @@
 """The cells that name a setting (its id, basis and input), brought to one spelling."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -198,3 +198,8 @@ def permuted(label: Label, order: Sequence[int]) -> Label:
     return label._replace(
         prepare=prepare, basis=basis and axes.from_tokens([tokens[qubit] for qubit in order])
     )
+
+
+def are_bases(names: Iterable[Any]) -> bool:
+    # One is enough, so that a mistyped basis is reported as one and does not turn them all into ids.
+    return any(map(looks_like_basis, {name for name in names if isinstance(name, str | bytes)}))

@@ -35,8 +35,8 @@ EFFICIENCY = re.compile(
 )
 FACTOR = re.compile(EFFICIENCY.pattern + r"|.*\b(weights?|normali[sz]ation|scale)\b.*")
 BACKGROUND = re.compile(
-    r"((expected|estimated|calculated|mean|n|num|coinc) )?(accidentals?|accs?|background|bg|bkg)"
-    r"( (coinc\w*|counts?|events|rates?|in))*( (k?hz|k?cps|per (s|sec|second)|percent))?"
+    r"((expected|estimated|calculated|mean|n|num|coinc) )?(accid(entals?)?|accs?|randoms|backgrounds?|bg|bkg)"
+    r"( (coinc\w*|cc|counts?|events|rates?|in))*( (k?hz|k?cps|per (s|sec|second)|percent))?"
 )
 _SPELLED_OUT = {
     r"(1 ?)?/ ?s\b|\bs ?(\^? ?-1|⁻¹)": " per s ",
