@@ -4,13 +4,14 @@ It only advises. The counts are judged as any projector counts are, so other tim
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from qassay.algebra import paulis
-from qassay.algebra.frames.bases import all_bases
+from qassay.algebra.frames.bases import all_bases, covering_bases
 from qassay.algebra.frames.frame import Coordinates, Frame
 from qassay.algebra.frames.likelihood import Likelihood
 from qassay.algebra.frames.projectors import Projectors
@@ -29,12 +30,12 @@ from qassay.targets import Gate, State
 
 METHOD = "projectors"
 
-_ASSUMED_RATE = 1000  # coincidences a second, where the user gives no clock
+# Where the user gives no clock: coincidences a second, and the seconds to turn the wave plates.
+_ASSUMED_RATE, _ASSUMED_CHANGE = 1000, 2.0
 _GUESS = 0.9
 _HEDGE = 0.05  # how far the fidelity may be from the guess, which is when the brightness matters
 _SWEEPS = {1: 30, 2: 30, 3: 30, 4: 15, 5: 6, 6: 3}
 _LEAST_SHARE = 0.02  # of the mean time; a projector with less is dropped if the others can do without it
-_SPARE = 1.15  # more time than the forecast, since one round cannot make up for a shortfall
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +55,9 @@ class ProjectorPlan(Protocol):
         self.qubits, self._target, self._goal = target.qubits, target, goal
 
     def _copies(self, choice: _Choice) -> float:
-        """By the variance, or by the scores' range where that is small."""
+        """The variance is that of a cautious guess, which leaves the room that a single round needs."""
         nats, epsilon = math.log(2 / self._goal.alpha), self._goal.epsilon
-        return _SPARE * nats * (2 * choice.variance / epsilon**2 + math.sqrt(choice.variance) / epsilon)
+        return nats * (2 * choice.variance / epsilon**2 + math.sqrt(choice.variance) / epsilon)
 
     @cached_property
     def _choice(self) -> _Choice:
@@ -65,9 +66,9 @@ class ProjectorPlan(Protocol):
         if not (allowed := [each for each in choices if len(each.shares) <= goal.setting_limit]):
             fewest = min(len(each.shares) for each in choices)
             raise InputError(f"The smallest plan found has {fewest} projectors. Raise max_settings to that.")
-        return min(
-            allowed, key=lambda each: goal.price(self._copies(each), len(each.shares), len(each.shares))
-        )
+        copy = goal.shot_seconds or 1 / _ASSUMED_RATE
+        change = _ASSUMED_CHANGE if goal.setting_seconds is None else goal.setting_seconds
+        return min(allowed, key=lambda each: copy * self._copies(each) + change * len(each.shares))
 
     def plan(self) -> Plan:
         goal, needed, settings = self._goal, self._copies(self._choice), len(self._choice.shares)
@@ -113,31 +114,32 @@ class ProjectorPlan(Protocol):
 
 
 def _choices(target: Coordinates) -> list[_Choice]:
-    """All 6ⁿ polarisation projectors, some of the most useful ones, and the usual 4ⁿ."""
-    codes = all_bases(target.qubits)
+    """The usual 4ⁿ projectors, all 6ⁿ, those of the bases that the target needs, and the best of those."""
+    codes, sweeps = all_bases(target.qubits), _SWEEPS[target.qubits]
     frame = Frame(axes.DIRECTIONS[codes])
     setting, outcome = np.indices((frame.settings, frame.outcomes)).reshape(2, -1)
-    sweeps = _SWEEPS[target.qubits]
-    every = _timed(
-        target, Projectors(frame, setting, outcome), np.full(len(setting), 1 / len(setting)), sweeps
-    )
-    assert every is not None
-    useful = int(np.count_nonzero(every.shares > _LEAST_SHARE / len(setting)))
-    sizes = np.geomspace(frame.outcomes, max(useful, frame.outcomes), max(sweeps // 2, 2)).round().astype(int)
-    ranked = np.argsort(-every.shares.round(12), kind="stable")
+    usual = ((codes[setting] == 3) | (paulis.to_digits(outcome, 2, target.qubits) == 0)).all(axis=1)
+    needed = paulis.to_indices(covering_bases(np.abs(target.values[0]) > 1e-10) - 1, 3)
+    pools = [np.ones(len(setting), bool)] + [np.isin(setting, needed)] * (len(needed) < frame.settings)
+    found = [_timed(target, Projectors(frame, setting[usual], outcome[usual]), np.ones(usual.sum()), sweeps)]
+    for pool in pools:
+        whole = _timed(target, Projectors(frame, setting[pool], outcome[pool]), np.ones(pool.sum()), sweeps)
+        found += [whole, *(_thinned(target, whole, sweeps) if whole else ())]
+    return list(filter(None, found))
+
+
+def _thinned(target: Coordinates, choice: _Choice, sweeps: int) -> Iterator[_Choice | None]:
+    """With ever more of the projectors that have the most time."""
+    frame, setting, outcome = choice.projectors.frame, choice.projectors.setting, choice.projectors.outcome
+    useful = max(int(np.count_nonzero(choice.shares > _LEAST_SHARE / len(setting))), frame.outcomes)
+    ranked = np.argsort(-choice.shares.round(12), kind="stable")
     # Only a whole basis is sure to show the brightness.
-    whole = np.flatnonzero(setting == np.bincount(setting, every.shares).round(9).argmax())
-    subsets = [np.union1d(ranked[:size], whole) for size in np.unique(sizes)]
-    subsets.append(
-        np.flatnonzero(
-            ((codes[setting] == 3) | (paulis.to_digits(outcome, 2, target.qubits) == 0)).all(axis=1)
+    basis = np.flatnonzero(setting == np.bincount(setting, choice.shares).round(9).argmax())
+    for size in np.unique(np.geomspace(max(useful / 8, 1), useful, sweeps).round().astype(int)):
+        kept = np.union1d(ranked[:size], basis)
+        yield _timed(
+            target, Projectors(frame, setting[kept], outcome[kept]), choice.shares[kept], sweeps // 3
         )
-    )
-    tried = (
-        _timed(target, Projectors(frame, setting[kept], outcome[kept]), every.shares[kept], sweeps // 3)
-        for kept in subsets
-    )
-    return [*filter(None, tried), every]
 
 
 def _timed(target: Coordinates, projectors: Projectors, shares: np.ndarray, sweeps: int) -> _Choice | None:
