@@ -45,10 +45,14 @@ class Console:
 def run_command(name: str, arguments: dict[str, Any], console: Console) -> int:
     """Run a command with its parsed flags, and give the exit status."""
     if pairs := arguments.get("select"):
-        arguments["select"] = dict(pairs)
-        if len(set(pairs)) > len(arguments["select"]):
-            raise InputError("--select requires two values of one column. Give each column once.")
+        arguments["select"] = _required_values(pairs, "--select", "column")
     return _COMMANDS.get(name, partial(_task, name))(arguments, console)
+
+
+def _required_values(pairs: list[tuple[Any, Any]], flag: str, kind: str) -> dict[Any, Any]:
+    if len(set(pairs)) > len(values := dict(pairs)):
+        raise InputError(f"{flag} requires two values of one {kind}. Give each {kind} once.")
+    return values
 
 
 def _task(name: str, arguments: dict[str, Any], console: Console) -> int:
@@ -97,9 +101,7 @@ def _with_device(arguments: dict[str, Any]) -> dict[str, Any]:
         names = ", ".join(sdks.device_names())
         raise InputError(f"--{next(iter(flags))} needs a device that runs circuits: {names}.")
     if "postselect" in flags:
-        pairs, flags["postselect"] = flags["postselect"], dict(flags["postselect"])
-        if len(set(pairs)) > len(flags["postselect"]):
-            raise InputError("--postselect requires two values of one bit. Give each bit once.")
+        flags["postselect"] = _required_values(flags["postselect"], "--postselect", "bit")
     return arguments | {"device": sdk.named_device(arguments["device"], **flags)}
 
 

@@ -2,7 +2,7 @@
 
 import os
 import stat
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -111,7 +111,7 @@ class _Halves(tuple[Path, ...]):
     """The paths of a `FilePair`."""
 
 
-def _looks(path: Path, test: Any) -> bool:
+def _looks(path: Path, test: Callable[[File], object]) -> bool:
     try:
         with path.open("rb") as stream:
             return bool(test(File(path, stream)))

@@ -103,8 +103,10 @@ class Dataset:
 
     def intact(self) -> "Dataset":
         """Without the shots that leaked, nor the settings that have no others."""
-        kept = replace(self, counts=self.counts.intact()) if self.counts.leaked is not None else self
-        return kept if kept is self else kept.only(np.flatnonzero(kept.shots))
+        if self.counts.leaked is None:
+            return self
+        kept = replace(self, counts=self.counts.intact())
+        return kept.only(np.flatnonzero(kept.shots))
 
     @cached_property
     def _written(self) -> np.ndarray:
@@ -128,6 +130,11 @@ class Dataset:
     def codes(self) -> np.ndarray:
         """Each qubit's Pauli code, with 0 also for any axis that is not exactly X, Y or Z."""
         return np.asarray(((self._written == 1) @ np.arange(1, 4)).astype(np.uint8))
+
+    @cached_property
+    def is_pauli(self) -> np.ndarray:
+        """For each setting, whether every axis is exactly I, X, Y or Z."""
+        return np.asarray(((self.codes > 0) == self.is_measured).all(axis=1))
 
     def name(self, index: int) -> str:
         """A setting as a message quotes it: its basis, after its input for a gate."""

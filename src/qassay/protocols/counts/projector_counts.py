@@ -28,7 +28,7 @@ STEADY_SOURCE = (
     "counting time was fixed beforehand"
 )
 
-_TUNED_FOR = 0.9
+TUNED_FOR = 0.9
 _CAUTION = 0.1  # the share of white noise in the guess, which keeps the scores' range small
 
 
@@ -46,14 +46,14 @@ class Expansion:
 
     def __init__(self, target: Coordinates, model: Likelihood) -> None:
         self._target, self._model, projectors = target, model, model.projectors
-        self.identity = np.eye(1, target.values.size)[0]
-        mixed = projectors.probabilities(self.identity)
-        self.chances = (1 - _CAUTION) * projectors.probabilities(target.guess(_TUNED_FOR)) + _CAUTION * mixed
+        identity = np.eye(1, target.values.size)[0]
+        mixed = projectors.probabilities(identity)
+        self.chances = (1 - _CAUTION) * projectors.probabilities(target.guess(TUNED_FOR)) + _CAUTION * mixed
         signal = model.exposure * self.chances
         brightness = max(model.counts.sum() - model.background.sum(), 1) / signal.sum()
         weights = model.exposure**2 / (signal + model.background / brightness)
         self._expand: Callable[[np.ndarray], np.ndarray] = projectors.expansion(weights / weights.mean())
-        self.ones, self.ones_bias = self.of(self.identity)
+        self.ones, self.ones_bias = self.of(identity)
         ideal = np.maximum(projectors.probabilities(target.values), 0)
         orthogonal = np.maximum(mixed * target.norm - ideal, 0) / (target.norm - 1)
         self._guessed = model.exposure * np.array([orthogonal, ideal])

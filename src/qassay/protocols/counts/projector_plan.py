@@ -21,7 +21,7 @@ from qassay.experiment import Goal, History, axes
 from qassay.experiment.options import CountsGoal
 from qassay.protocols.base import Protocol, expenses
 from qassay.protocols.counts.dataset import SMALL_BIAS
-from qassay.protocols.counts.projector_counts import STEADY_SOURCE, Expansion, check_width
+from qassay.protocols.counts.projector_counts import STEADY_SOURCE, TUNED_FOR, Expansion, check_width
 from qassay.protocols.counts.protocol import ExistingCounts
 from qassay.protocols.estimate.claims import word_result
 from qassay.protocols.estimate.estimator import Estimate
@@ -32,7 +32,6 @@ METHOD = "projectors"
 
 # Where the user gives no clock: coincidences a second, and the seconds to turn the wave plates.
 _ASSUMED_RATE, _ASSUMED_CHANGE = 1000, 2.0
-_GUESS = 0.9
 _HEDGE = 0.05  # how far the fidelity may be from the guess, which is when the brightness matters
 _SWEEPS = {1: 30, 2: 30, 3: 30, 4: 15, 5: 6, 6: 3}
 _LEAST_SHARE = 0.02  # of the mean time; a projector with less is dropped if the others can do without it
@@ -53,6 +52,7 @@ class ProjectorPlan(Protocol):
             )
         check_width(target.qubits)
         self.qubits, self._target, self._goal = target.qubits, target, goal
+        self._copy_seconds = goal.shot_seconds or 1 / _ASSUMED_RATE
 
     def _copies(self, choice: _Choice) -> float:
         """The variance is that of a cautious guess, which leaves the room that a single round needs."""
@@ -66,9 +66,10 @@ class ProjectorPlan(Protocol):
         if not (allowed := [each for each in choices if len(each.shares) <= goal.setting_limit]):
             fewest = min(len(each.shares) for each in choices)
             raise InputError(f"The smallest plan found has {fewest} projectors. Raise max_settings to that.")
-        copy = goal.shot_seconds or 1 / _ASSUMED_RATE
         change = _ASSUMED_CHANGE if goal.setting_seconds is None else goal.setting_seconds
-        return min(allowed, key=lambda each: copy * self._copies(each) + change * len(each.shares))
+        return min(
+            allowed, key=lambda each: self._copy_seconds * self._copies(each) + change * len(each.shares)
+        )
 
     def plan(self) -> Plan:
         goal, needed, settings = self._goal, self._copies(self._choice), len(self._choice.shares)
@@ -92,7 +93,7 @@ class ProjectorPlan(Protocol):
         )
 
     def counting_times(self) -> dict[str, float]:
-        projectors, seconds = self._choice.projectors, self._goal.shot_seconds or 1 / _ASSUMED_RATE
+        projectors, seconds = self._choice.projectors, self._copy_seconds
         bits = paulis.to_digits(projectors.outcome, 2, self.qubits)
         labels = axes.spell_polarisations(all_bases(self.qubits)[projectors.setting], bits)
         return dict(zip(labels, (self._choice.shares * self.plan().shots * seconds).tolist(), strict=True))
@@ -152,7 +153,7 @@ def _timed(target: Coordinates, projectors: Projectors, shares: np.ndarray, swee
             return None
         # A projector deserves time in proportion to the spread of what it adds.
         spread = np.sqrt(
-            expansion.chances * ((values - _GUESS * expansion.ones) ** 2 + (_HEDGE * expansion.ones) ** 2)
+            expansion.chances * ((values - TUNED_FOR * expansion.ones) ** 2 + (_HEDGE * expansion.ones) ** 2)
         )
         shares = np.maximum(spread, _LEAST_SHARE / 2 * spread.mean())
         variance = float(shares.sum() * (spread**2 / shares).sum())

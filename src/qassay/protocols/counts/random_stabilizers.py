@@ -70,9 +70,8 @@ def _products(generators: list[parities.Pauli], data: Dataset) -> list[int]:
     has_z_strings = any(span.add(x) is not None for x, _, _ in generators)
     is_filled = bool(data.codes.all()) and not (has_z_strings or data.is_parity.any())
     products = parities.products_of(generators, data.codes, ignore_z=is_filled)
-    is_pauli = ((data.codes > 0) == data.is_measured).all(axis=1)
     for index, product in enumerate(products):
-        if product is None or not is_pauli[index]:
+        if product is None or not data.is_pauli[index]:
             raise InputError(
                 f"{data.name(index)} is no stabilizer of the target. Write each as it was drawn, with I "
                 "where it has one, and check the order of the qubits. Or leave drawn out."

@@ -80,26 +80,19 @@ def _check_axes(data: Dataset) -> None:
     """Squared components have the mean 1/3, whether along a fixed axis or along another qubit's."""
     directions, qubits = data.directions, data.codes.shape[1]
     fixed = {"X": [1, 0, 0], "Y": [0, 1, 0], "Z": [0, 0, 1], "X + Y": [0.5**0.5, 0.5**0.5, 0]}
-    features = {
-        f"qubit {qubit} lies along {name}": (directions[:, qubit] @ axis) ** 2
+    along = {name: (directions @ axis) ** 2 for name, axis in fixed.items()}
+    overall = {f"a qubit lies along {name}": squares.mean() for name, squares in along.items()}
+    each = {
+        f"qubit {qubit} lies along {name}": squares[:, qubit].mean()
         for qubit in range(qubits)
-        for name, axis in fixed.items()
+        for name, squares in along.items()
     }
-    features |= {
-        f"qubits {first} and {second} share an axis": (directions[:, first] * directions[:, second]).sum(
-            axis=1
-        )
-        ** 2
-        for second in range(qubits)
-        for first in range(second)
-    }
-    overall = {
-        f"a qubit lies along {name}": ((directions @ axis) ** 2).mean(axis=1) for name, axis in fixed.items()
-    }
-    for group in (overall, features):
-        check_uniform(
-            list(group), np.mean(list(group.values()), axis=1), np.full(len(group), 1 / 3), len(directions)
-        )
+    for second in range(qubits):
+        for first in range(second):
+            overlaps = (directions[:, first] * directions[:, second]).sum(axis=1)
+            each[f"qubits {first} and {second} share an axis"] = (overlaps**2).mean()
+    for means in (overall, each):
+        check_uniform(list(means), np.array([*means.values()]), np.full(len(means), 1 / 3), len(directions))
 
 
 def _lower_bound(

@@ -27,11 +27,8 @@ def subgroup_bounds(target: State, data: Dataset, alpha: float) -> Estimate | No
     products = {int(index): parities.measured_products(generators, data.codes[index]) for index in likely}
     # A parity tells of its own string alone.
     means = likely[data.is_parity[likely]]
-    is_pauli = (data.codes[means] > 0) == data.is_measured[means]
-    for index, product, is_exact in zip(
-        means, parities.products_of(generators, data.codes[means]), is_pauli.all(axis=1), strict=True
-    ):
-        products[int(index)] = [product] if product and is_exact else []
+    for index, product in zip(means, parities.products_of(generators, data.codes[means]), strict=True):
+        products[int(index)] = [product] if product and data.is_pauli[index] else []
     span = parities.Span()
     by_size = sorted(products, key=lambda index: -len(products[index]))
     chosen = sorted(index for index in by_size if span.grows_by(products[index]))

@@ -62,8 +62,9 @@ def is_header(row: Iterable[Any], builder: TableBuilder) -> bool:
 
 def find_header(rows: Sequence[Iterable[Any]], builder: TableBuilder) -> int | None:
     """A header of our own columns comes first, since a title's words could pass for any other."""
-    found = (index for index, row in enumerate(rows) if headings.lists_outcomes(row))
-    return next(found, next((index for index, row in enumerate(rows) if is_header(row, builder)), None))
+    ours = (index for index, row in enumerate(rows) if headings.lists_outcomes(row))
+    others = (index for index, row in enumerate(rows) if is_header(row, builder))
+    return next(chain(ours, others), None)
 
 
 def table_for(header: Row, builder: TableBuilder, *, delimited: bool = False) -> Columns | Entries:

@@ -27,25 +27,22 @@ def read(data: Mapping[Any, Any], builder: TableBuilder) -> None:
     has_bases, has_numbers = labels.are_bases(data), bool(data) and all(map(cells.is_number, data.values()))
     if has_numbers and all(map(projections.is_label, data)):
         layouts.read_table(("projection", "count"), data.items(), builder)
-    elif has_numbers and any(map(labels.looks_like_pauli_string, data)):
+        return
+    if has_numbers and any(map(labels.looks_like_pauli_string, data)):
         layouts.read_table(("pauli", "expectation"), data.items(), builder)
-    elif layouts.is_header(keys, builder) and not has_bases and _is_table(data, named):
+        return
+    # Where the counts are keyed by basis, the keys beside them are a run's details and no headings.
+    has_headings = layouts.is_header(keys, builder) and not labels.are_bases(_keys_of(data))
+    if has_headings and not has_bases and not (named and isinstance(data[named[0]], str)):
         _columns(data, named, builder)
-    elif layouts.is_header(keys, builder) and any(
-        isinstance(data[key], str) and not labels.are_bases(_keys_of(data)) for key in named
-    ):
+    elif has_headings and any(isinstance(data[key], str) for key in named):
         entries.read(data, builder)
     elif has_bases or not (results.unwrap(data, builder) or _read_wrapped(data, builder)):
         is_lone = builder.file_label or (builder.reading.is_planned and has_numbers)
         if is_lone and not has_bases and not any(map(labels.is_id, keys)):
             results.read(data, builder)
         else:
-            _nested(data, builder)
-
-
-def _is_table(data: Mapping[Any, Any], named: list[Any]) -> bool:
-    """Whether a mapping holds columns, and not one setting or a list of the settings beside their counts."""
-    return (not named or not isinstance(data[named[0]], str)) and not labels.are_bases(_keys_of(data))
+            _nested(data, has_bases, builder)
 
 
 def _keys_of(data: Mapping[Any, Any]) -> Iterable[Any]:
@@ -71,11 +68,8 @@ def _read_wrapped(data: Mapping[Any, Any], builder: TableBuilder) -> bool:
 
 def _columns(data: Mapping[Any, Any], named: list[Any], builder: TableBuilder) -> None:
     table, details = {}, {}
-    index = data[
-        next(
-            (key for key in data if headings.role(key) == "outcome"), named[0] if named else next(iter(data))
-        )
-    ]
+    outcomes = [key for key in data if headings.role(key) == "outcome"]
+    index = data[next(iter(outcomes or named or data))]
     for key, values in data.items():
         if isinstance(values, Mapping) and isinstance(index, Mapping):
             # As pandas writes a frame by default: {column: {row label: cell}}.
@@ -93,7 +87,7 @@ def _columns(data: Mapping[Any, Any], named: list[Any], builder: TableBuilder) -
         )
     builder.expect(max(lengths))
     if builder.selection.keeps(details):
-        shots = next((key for key in details if headings.entry_role(key) == "shots"), None)
+        shots = headings.shots_key(details)
         with builder.within(shots=details.get(shots)):
             layouts.read_table(list(table), zip(*table.values(), strict=True), builder)
         builder.passes_over(
@@ -101,52 +95,47 @@ def _columns(data: Mapping[Any, Any], named: list[Any], builder: TableBuilder) -
         )
 
 
-def _nested(data: Mapping[Any, Any], builder: TableBuilder) -> None:
-    has_bases = labels.are_bases(data)
-    names = (
-        {}
-        if has_bases
-        else {
-            key: labels.from_name(key, builder.qubits, builder.reading)
-            for key in data
-            if isinstance(key, str)
-        }
-    )
-    has_names = (
-        bool(names) and not builder.reading.is_planned and all("basis" in name for name in names.values())
-    )
+def _nested(data: Mapping[Any, Any], has_bases: bool, builder: TableBuilder) -> None:
+    names = {} if has_bases else _named_settings(data, builder)
     details = {key: value for key, value in data.items() if has_bases and _is_detail(key, value)}
     if not builder.selection.keeps(details):
         return
     builder.passes_over(details)
-    with builder.within(
-        shots=next((details[key] for key in details if headings.entry_role(key) == "shots"), None)
-    ):
+    with builder.within(shots=details.get(headings.shots_key(details))):
         for key, result in data.items():
             builder.place.at(f"entry {cells.show(key)}")
             if key in details:
                 continue
-            if result is None or np.isscalar(result):
-                raise InputError(f"It should hold the counts of one basis or setting. {SHAPES}")
-            if isinstance(key, tuple) and len(key) == 2 and not axes.is_pauli(cells.text(key[0])):
-                parts = [({"prepare": key[0], "basis": key[1]}, result)]
-            elif not has_bases and isinstance(result, Mapping) and labels.are_bases(result):
-                # JSON has no tuples for keys, so a gate's counts are {prepare: {basis: counts}}.
-                parts = [({"prepare": key, "basis": basis}, counts) for basis, counts in result.items()]
-            else:
-                parts = [
-                    (
-                        names[key]
-                        if has_names and key in names
-                        else {"basis" if has_bases or isinstance(key, tuple) else "setting": key},
-                        result,
-                    )
-                ]
+            parts = _labelled(key, result, has_bases, names)
             for label, counts in parts:
                 if len(parts) > 1:
                     builder.place.at(f"entry {cells.show(key)}, {cells.show(label['basis'])}")
                 with builder.within(label):
                     formats.read(counts, builder)
+
+
+def _named_settings(data: Mapping[Any, Any], builder: TableBuilder) -> dict[str, dict[str, str]]:
+    """The label that each key spells out, as a file's name would. Empty unless they all name a basis."""
+    names = {
+        key: labels.from_name(key, builder.qubits, builder.reading) for key in data if isinstance(key, str)
+    }
+    return {} if builder.reading.is_planned or any("basis" not in name for name in names.values()) else names
+
+
+def _labelled(
+    key: Any, result: Any, has_bases: bool, names: Mapping[str, Mapping[str, Any]]
+) -> list[tuple[Mapping[str, Any], Any]]:
+    """The counts under one key, each with the label of its setting."""
+    if result is None or np.isscalar(result):
+        raise InputError(f"It should hold the counts of one basis or setting. {SHAPES}")
+    if isinstance(key, tuple) and len(key) == 2 and not axes.is_pauli(cells.text(key[0])):
+        return [({"prepare": key[0], "basis": key[1]}, result)]
+    if not has_bases and isinstance(result, Mapping) and labels.are_bases(result):
+        # JSON has no tuples for keys, so a gate's counts are {prepare: {basis: counts}}.
+        return [({"prepare": key, "basis": basis}, counts) for basis, counts in result.items()]
+    if key in names:
+        return [(names[key], result)]
+    return [({"basis" if has_bases or isinstance(key, tuple) else "setting": key}, result)]
 
 
 def _is_detail(key: Any, value: Any) -> bool:

@@ -121,7 +121,7 @@ def _histogram(result: Mapping[Any, Any], builder: TableBuilder) -> None:
 def _are_probabilities(values: list[Any], builder: TableBuilder) -> bool:
     if all(type(value) is int for value in values) and sum(values) != 1:
         return False
-    numbers = np.array([cells.number(value) / 100 ** cells.text(value).endswith("%") for value in values])
+    numbers = np.array([cells.number_or_share(value) for value in values])
     if not (np.abs(numbers) <= 1).all():
         return False
     has_shots = builder.stated_shots is not None or builder.reading.shots_per_setting is not None
@@ -164,10 +164,7 @@ def unwrap(data: Mapping[Any, Any], builder: TableBuilder, key: Any = None) -> b
     backend = cells.text(details.get("target", details.get("backend")))
     if _IONQ.fullmatch(backend) and isinstance(data[key], Mapping) and "histogram" in data[key]:
         builder.saved.has_decimals = True
-    shots, derived = (
-        next((name for name in details if headings.entry_role(name) == "shots"), None),
-        builder.derived,
-    )
+    shots, derived = headings.shots_key(details), builder.derived
     with builder.within(shots=details.get(shots)):
         formats.read(data[key], builder)
     builder.passes_over(

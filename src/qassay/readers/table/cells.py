@@ -52,6 +52,11 @@ def number(cell: Any) -> float:
     return max(-1e100, min(float(written), 1e100)) if _NUMBER.fullmatch(written) else math.nan
 
 
+def number_or_share(cell: Any) -> float:
+    """The same, with a percentage as its share of 1."""
+    return number(cell) / (100 if text(cell).endswith("%") else 1)
+
+
 def looks_numeric(cell: Any) -> bool:
     return not math.isnan(number(cell))
 

@@ -68,6 +68,11 @@ def entry_role(cell: Any) -> str | None:
     return _roles(plain(cell))[1]
 
 
+def shots_key(details: Iterable[Any]) -> Any:
+    """The key among a run's details that states its shots. If there is none, one that they lack."""
+    return next((key for key in details if entry_role(key) == "shots"), "shots")
+
+
 def outcome(cell: Any) -> str | None:
     """The outcome that heads a column of its own, as in `01`, `p01` or `|01>`."""
     found = _OUTCOME.fullmatch(cells.text(cell)[:10_000])

@@ -107,7 +107,7 @@ class Spare:
     @cached_property
     def numbers(self) -> np.ndarray:
         """For each of `values`, its number or NaN."""
-        return np.array([cells.number(value) / 100 ** value.endswith("%") for value in self.values])
+        return np.array([cells.number_or_share(value) for value in self.values])
 
     @property
     def is_time(self) -> bool:
