@@ -11,7 +11,7 @@ from scipy.stats import chi2
 from qassay.devices.answers import collect
 from qassay.errors import InputError, LimitError
 from qassay.experiment import Setting
-from qassay.simulator import device
+from qassay.simulator import device, rounds
 from qassay.simulator.device import Simulator
 from qassay.simulator.engines import collapse
 from qassay.simulator.engines.mps import MpsEngine
@@ -93,7 +93,7 @@ def test_a_billion_shots_of_a_complex_state(noise):
 
 @pytest.mark.parametrize(("shots", "repeats"), [(1, 3000), (9, 500)])
 def test_many_small_settings_in_many_batches(shots, repeats, monkeypatch):
-    monkeypatch.setattr(device, "_BATCH_ROWS", 5000)
+    monkeypatch.setattr(rounds, "_BATCH_ROWS", 5000)
     monkeypatch.setattr(collapse, "_MAX_AMPLITUDES", 20)
     vector = random_vector(4, 2)
     assert_matches(Simulator(vector, EVERYTHING, seed=2), vector, shots, repeats)

@@ -7,11 +7,11 @@ import stim
 from qassay.algebra.stabilizer.graph import Graph
 from qassay.devices.answers import collect
 from qassay.errors import LimitError
-from qassay.experiment import Setting
-from qassay.simulator import device
+from qassay.experiment import Setting, axes
+from qassay.loading import gate
+from qassay.simulator import rounds
 from qassay.simulator.device import Simulator
 from qassay.simulator.engines.dense import DenseEngine
-from qassay.simulator.engines.stabilizer import StabilizerEngine
 from qassay.simulator.noise import Noise
 
 
@@ -69,15 +69,17 @@ def test_the_chain_of_a_stabilizer_state_is_that_state(seed):
     assert abs(overlap) == pytest.approx(1, abs=1e-6)
 
 
-@pytest.mark.parametrize("noise", ["depolarize=0.1,dephase=0.2", "damp=0.2,rotate=0.3"])
+@pytest.mark.parametrize(
+    "noise",
+    ["depolarize=0.1,dephase=0.2", "dephase@1=0.3,depolarize@8=0.2,dephase@9=0.1", "damp=0.2,rotate@2=0.3"],
+)
 def test_every_route_to_a_stabilizer_fidelity_agrees(noise):
-    tableau, transfer = random_tableau(7, 40, 1), Noise.parse(noise).transfer_matrix()
-    vector = tableau.to_state_vector(endian="big")
-    expected = pytest.approx(DenseEngine(vector).fidelity(transfer), abs=1e-6)
-    engine = StabilizerEngine(tableau, lambda: vector)
-    assert engine.fidelity(transfer) == expected
-    engine._chain = None
-    assert engine.fidelity(transfer) == expected
+    tableau = random_tableau(10, 14, 1)
+    by_chain, without_chain, by_vector = (Simulator(tableau, noise) for _ in range(3))
+    without_chain._engine._chain = None
+    by_vector._truth._engine = DenseEngine(tableau.to_state_vector(endian="big"))
+    expected = pytest.approx(by_vector.fidelity(), abs=1e-6)
+    assert (by_chain.fidelity(), without_chain.fidelity()) == (expected, expected)
 
 
 def test_noise_shrinks_a_wide_stabilizer_letter_by_letter():
@@ -107,7 +109,7 @@ def test_a_third_of_a_turn_takes_z_to_x_on_a_very_long_chain():
 
 
 def test_wide_w_state_in_settings_that_span_batches(monkeypatch):
-    monkeypatch.setattr(device, "_BATCH_ROWS", 7000)
+    monkeypatch.setattr(rounds, "_BATCH_ROWS", 7000)
     counts = measure(Simulator("w:70", seed=5), ["Z" * 70, "Y" + "Z" * 68 + "Y"], 10_000)
     plain, pair = counts.rows(counts.setting == 0), counts.rows(counts.setting == 1)
     assert (plain.outcomes.sum(axis=1) == 1).all()
@@ -135,7 +137,42 @@ def test_a_billion_shots_of_a_middling_stabilizer_state():
 
 def test_a_wide_entangled_state_refuses_tilted_axes():
     tableau = random_tableau(40, 600, 7)
-    with pytest.raises(LimitError, match="leave `rotate` out"):
+    with pytest.raises(LimitError, match="leave `rotate`, `phase` and `wander` out"):
         measure(Simulator(tableau, "rotate=0.01"), ["Z" * 40], 1)
     with pytest.raises(LimitError, match="only along X, Y and Z"):
         measure(Simulator(tableau), ["Z " * 39 + "1:1"], 1)
+
+
+@pytest.mark.parametrize("is_gate", [False, True])
+def test_reversed_axes_keep_their_signs_where_only_parities_reach(is_gate):
+    tableau, rng = random_tableau(60, 900, 8), np.random.default_rng(8)
+    stabilizers = [random_stabilizer(tableau, rng) for _ in range(30)]
+    signs = rng.choice([1, -1], (30, 60, 1))
+    directions = signs * np.eye(3)[np.array([list(each) for each in stabilizers]) - 1]
+    settings = [Setting("Z+" * 60 * is_gate, axes.spell_basis(row), 8) for row in directions]
+    # Qubit 5 always reports the opposite, whichever way its axis points.
+    counts = Simulator(gate(tableau) if is_gate else tableau, "readout@5=1", seed=8)(settings).counts
+    for index, stabilizer in enumerate(stabilizers):
+        support = stabilizer.pauli_indices()
+        expected = stabilizer.sign.real * signs[index, support].prod() * (-1) ** (5 in support)
+        assert mean_parity(counts.rows(counts.setting == index), support) == expected
+
+
+def test_a_wide_ghz_state_adds_up_the_phases_of_its_qubits():
+    device = Simulator("ghz:90", "phase=0.01,phase@70=0.2", seed=9)
+    counts = measure(device, ["X" * 89 + "Y"], 4000)
+    assert mean_parity(counts) == pytest.approx(np.sin(1.09), abs=0.03)
+    assert device.fidelity() == pytest.approx(np.cos(1.09 / 2) ** 2)
+
+
+def test_thousands_of_wide_calibrations_each_get_their_own_bits():
+    rng = np.random.default_rng(10)
+    bits, shots = rng.integers(2, size=(3000, 120)), rng.integers(1, 100, 3000)
+    settings = [
+        Setting("calibrate:" + "".join(map(str, row)), "Z" * 120, number)
+        for row, number in zip(bits.tolist(), shots.tolist(), strict=True)
+    ]
+    counts = Simulator("ghz:120", "damp=0.5,readout1@100=1", seed=10)(settings).counts
+    bits[:, 100] = 0
+    assert np.array_equal(counts.outcomes, bits)
+    assert np.array_equal(counts.count, shots)

@@ -133,5 +133,6 @@ def from_pure(cores: Sequence[np.ndarray]) -> list[np.ndarray]:
 
 
 def after_channel(operator: Mpo, transfer: np.ndarray) -> list[np.ndarray]:
-    """The state after the same channel on every qubit, given as its Pauli transfer matrix."""
-    return [transfer @ core for core in operator]
+    """The state after a channel on each qubit, given as one Pauli transfer matrix or one for each."""
+    transfers = np.broadcast_to(transfer, (len(operator), 4, 4))
+    return [own @ core for own, core in zip(transfers, operator, strict=True)]

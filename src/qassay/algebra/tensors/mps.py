@@ -50,11 +50,12 @@ def log_overlap(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> tu
 
 
 def fidelity_after(cores: Sequence[np.ndarray], transfer: np.ndarray) -> float:
-    """⟨ψ|E(ψ)|ψ⟩ for the same channel E on every qubit. It joins four copies, at a cost of bond⁵ a site."""
+    """⟨ψ|E(ψ)|ψ⟩ for one Pauli transfer matrix, or one a qubit. It joins four copies, at bond⁵ a site."""
+    transfers = np.broadcast_to(transfer, (len(cores), 4, 4))
     # channel[s, t, u, v] = ⟨u| E(|s⟩⟨t|) |v⟩
-    channel = np.einsum("ij,jts,iuv->stuv", transfer, paulis.MATRICES, paulis.MATRICES) / 2
+    channels = np.einsum("kij,jts,iuv->kstuv", transfers, paulis.MATRICES, paulis.MATRICES) / 2
     edge = np.ones((1, 1, 1, 1), complex)
-    for core in cores:
+    for core, channel in zip(cores, channels, strict=True):
         edge = np.tensordot(edge, core, (0, 0))  # b c d s A
         edge = np.tensordot(edge, core.conj(), (0, 0))  # c d s A t B
         edge = np.tensordot(edge, channel, ((2, 4), (0, 1)))  # c d A B u v

@@ -37,8 +37,8 @@ class Engine(ABC):
         """Their counts in any order, in parts small enough to show progress."""
 
     @abstractmethod
-    def fidelity(self, transfer: np.ndarray) -> float | None:
-        """The fidelity after a channel on every qubit, or None where that would take too long."""
+    def fidelity(self, transfers: np.ndarray) -> float | None:
+        """The fidelity after (qubits, 4, 4) channels, or None where that would take too long."""
 
 
 def unpacked_outcomes(words: np.ndarray, qubits: int) -> np.ndarray:

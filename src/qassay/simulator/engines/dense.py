@@ -1,6 +1,7 @@
 """Any state that fits in a vector."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -23,8 +24,18 @@ class DenseEngine(Engine):
     def sample(self, asked: Measurements, rng: np.random.Generator) -> Iterator[Counts]:
         return collapse(self._vector, lambda _, states: states.reshape(len(states), 2, -1), asked, rng)
 
-    def fidelity(self, transfer: np.ndarray) -> float | None:
+    def fidelity(self, transfers: np.ndarray) -> float | None:
         if self._qubits > MAX_FIDELITY_QUBITS:
             return None
-        ideal = paulis.expectations(np.outer(self._vector, self._vector.conj()))
-        return float(ideal @ on_each_site(transfer, ideal, self._qubits) / 2**self._qubits)
+        noisy = self._expectations
+        if (transfers == transfers[0]).all():
+            noisy = on_each_site(transfers[0], noisy, self._qubits)
+        else:
+            for transfer in transfers:
+                # Each turn moves a qubit to the end, so the order is restored after the last.
+                noisy = noisy.reshape(4, -1).T @ transfer.T
+        return float(self._expectations @ noisy.ravel() / 2**self._qubits)
+
+    @cached_property
+    def _expectations(self) -> np.ndarray:
+        return paulis.expectations(np.outer(self._vector, self._vector.conj()))

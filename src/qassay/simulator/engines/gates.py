@@ -25,9 +25,9 @@ class DenseGateEngine(Engine):
     def __init__(self, gate: Gate) -> None:
         self._gate, self._qubits = gate, gate.qubits
 
-    def fidelity(self, transfer: np.ndarray) -> float:
+    def fidelity(self, transfers: np.ndarray) -> float:
         """The process fidelity, which for noise after the gate is that of the noise alone."""
-        return float((transfer.trace() / 4) ** self._qubits)
+        return float(np.prod(transfers.trace(axis1=1, axis2=2) / 4))
 
     def sample(self, asked: Measurements, rng: np.random.Generator) -> Iterator[Counts]:
         matrix, rotations = self._gate.matrix(), axes.rotations(asked.axes)
@@ -58,7 +58,7 @@ class CliffordGateEngine(DenseGateEngine):
         if not is_pauli:
             raise LimitError(
                 f"A Clifford gate on more than {limits.MAX_GATE_QUBITS} qubits can be simulated only "
-                "along X, Y and Z. Use those axes, and leave `rotate` out of the noise."
+                "along X, Y and Z. Use those axes, and leave `rotate`, `phase` and `wander` out of the noise."
             )
         return (self._sample_setting(asked, index, rng) for index in range(len(asked.shots)))
 

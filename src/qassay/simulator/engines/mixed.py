@@ -26,5 +26,5 @@ class MixedEngine(Engine):
             np.ones(1), lambda qubit, states: branches(states, self._cores[qubit]), asked, rng, is_mixed=True
         )
 
-    def fidelity(self, transfer: np.ndarray) -> None:
+    def fidelity(self, transfers: np.ndarray) -> None:
         return None

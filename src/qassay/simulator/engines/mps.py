@@ -24,8 +24,8 @@ class MpsEngine(Engine):
             np.ones(1, complex), lambda qubit, states: branches(states, self._cores[qubit]), asked, rng
         )
 
-    def fidelity(self, transfer: np.ndarray) -> float | None:
+    def fidelity(self, transfers: np.ndarray) -> float | None:
         bonds = [len(core) for core in self._cores]
         if max(bonds) > _MAX_FIDELITY_BOND or sum(bond**5 for bond in bonds) > _MAX_FIDELITY_WORK:
             return None
-        return fidelity_after(self._cores, transfer)
+        return fidelity_after(self._cores, transfers)

@@ -1,7 +1,7 @@
 """Stabilizer states: the cheapest exact sampler for each group of settings."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import stim
@@ -55,17 +55,17 @@ class StabilizerEngine(Engine):
             return self._dense.sample(asked, rng)
         raise LimitError(
             f"This {self._qubits}-qubit stabilizer state is too wide for a vector ({MAX_DENSE_QUBITS} "
-            f"qubits) and too entangled for an MPS (bond {MAX_MPS_BOND}), so it can be simulated "
-            "only along X, Y and Z. Use those axes, and leave `rotate` out of the noise."
+            f"qubits) and too entangled for an MPS (bond {MAX_MPS_BOND}), so it can be simulated only "
+            "along X, Y and Z. Use those axes, and leave `rotate`, `phase` and `wander` out of the noise."
         )
 
-    def fidelity(self, transfer: np.ndarray) -> float | None:
-        fidelity = None if self._chain is None else self._chain.fidelity(transfer)
+    def fidelity(self, transfers: np.ndarray) -> float | None:
+        fidelity = None if self._chain is None else self._chain.fidelity(transfers)
         if fidelity is not None or self._qubits > MAX_DENSE_QUBITS:
             return fidelity
-        if np.array_equal(transfer, np.diag(transfer.diagonal())):
-            return self._mean_shrinking(transfer.diagonal())
-        return self._dense.fidelity(transfer) if self._qubits <= _VECTOR_IS_FASTER_QUBITS else None
+        if np.array_equal(transfers, transfers * np.eye(4)):
+            return self._mean_shrinking(transfers.diagonal(axis1=1, axis2=2))
+        return self._dense.fidelity(transfers) if self._qubits <= _VECTOR_IS_FASTER_QUBITS else None
 
     def _mean_shrinking(self, factors: np.ndarray) -> float:
         """Pauli noise only shrinks each stabilizer's expectation, and the fidelity is their mean."""
@@ -73,8 +73,9 @@ class StabilizerEngine(Engine):
         x = z = np.zeros(1, np.uint32)
         for more_x, more_z in zip(to_integers(generator_x), to_integers(generator_z), strict=True):
             x, z = np.concatenate([x, x ^ more_x]), np.concatenate([z, z ^ more_z])
-        powers = factors[1:, None] ** np.arange(self._qubits + 1)
-        shrinking = powers[0][np.bitwise_count(x & ~z)]
-        shrinking *= powers[1][np.bitwise_count(x & z)]
-        shrinking *= powers[2][np.bitwise_count(~x & z)]
+        by_bits, shrinking = factors[:, [[0, 3], [1, 2]]], np.ones(len(x))
+        for low in range(0, self._qubits, 8):
+            # One table holds the factor of every X part and Z part on eight qubits.
+            table = reduce(np.kron, by_bits[low : low + 8][::-1])
+            shrinking *= table[(x >> low).astype(np.uint8), (z >> low).astype(np.uint8)]
         return float(shrinking.mean())
