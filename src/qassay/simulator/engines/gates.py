@@ -11,7 +11,7 @@ from qassay.algebra.stabilizer import parities
 from qassay.errors import InputError, LimitError
 from qassay.experiment import Counts, axes
 from qassay.simulator.engines.base import IMPOSSIBLE, Engine, Measurements
-from qassay.simulator.engines.parities import along_paulis
+from qassay.simulator.engines.parities import along_paulis, readable_products
 from qassay.support.rounding import shares
 from qassay.targets import CliffordGate, Gate, StabilizerState, inputs
 
@@ -66,7 +66,9 @@ class CliffordGateEngine(DenseGateEngine):
         """Outcomes are uniform among those that satisfy the stabilizers which the basis measures."""
         directions, shots = asked.axes[asked.codes[index]], int(asked.shots[index])
         generators, constraints = self._output(asked.prepare[index]), parities.Span()
-        for product in parities.measured_products(generators, np.abs(directions).argmax(axis=1) + 1):
+        is_x, is_z = parities.to_integers(np.array(paulis.to_bits(np.abs(directions).argmax(axis=1) + 1)))
+        rows = [(x & is_z ^ z & is_x) << self._qubits | 1 << k for k, (x, z, _) in enumerate(generators)]
+        for product in readable_products(rows, self._qubits):
             constraints.add(*parities.parity(generators, product))
         # One integer holds a qubit's outcomes in all the shots. Each constraint sets its last qubit.
         columns = parities.to_integers(rng.integers(2, size=(self._qubits, shots), dtype=np.uint8))

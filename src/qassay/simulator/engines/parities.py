@@ -83,17 +83,22 @@ class ParitySampler:
 
     def _parities(self, rows: list[int], used: int) -> list[tuple[int, int, int]]:
         """For each readable stabilizer: a qubit in no other one, its support, and its outcomes' parity."""
-        qubits = self._qubits
-        mask = used << qubits | used
-        pivots = [0] * (2 * qubits + 1)
-        found = []
-        for row in rows:
-            row &= mask
-            while pivot := pivots[row.bit_length()]:
-                row ^= pivot
-            top = row.bit_length()
-            if top > qubits:
-                pivots[top] = row
-            else:
-                found.append((top - 1, *parity(self._generators, row)))
-        return found
+        mask = used << self._qubits | used
+        products = readable_products([row & mask for row in rows], self._qubits)
+        return [(product.bit_length() - 1, *parity(self._generators, product)) for product in products]
+
+
+def readable_products(rows: list[int], qubits: int) -> list[int]:
+    """The products of generators, as bit masks, that span the stabilizers which a basis can read.
+
+    Above its own bit among the low `qubits`, a generator's row marks the qubits where it is unreadable.
+    """
+    pivots, found = [0] * (2 * qubits + 1), []
+    for row in rows:
+        while pivot := pivots[row.bit_length()]:
+            row ^= pivot
+        if (top := row.bit_length()) > qubits:
+            pivots[top] = row
+        else:
+            found.append(row)
+    return found
