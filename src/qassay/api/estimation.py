@@ -1,7 +1,6 @@
 """`qassay.estimate`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Literal, TypedDict, Unpack, cast, overload
 
 from qassay import loading
@@ -25,6 +24,9 @@ class _Keywords(TypedDict, total=False):
     shrinking_noise: bool
     truncate: float
     readout: Any
+    twirl: bool
+    preparation_error: float
+    in_order: bool
     format: CountsFormat | None
     shots_per_setting: int | None
     select: Mapping[str, Any] | None
@@ -80,6 +82,9 @@ def estimate(
     shrinking_noise: bool = False,
     truncate: float = 0.0,
     readout: Any = False,
+    twirl: bool = False,
+    preparation_error: float = 0.0,
+    in_order: bool = False,
     format: CountsFormat | None = None,
     shots_per_setting: int | None = None,
     select: Mapping[str, Any] | None = None,
@@ -108,6 +113,12 @@ def estimate(
         shot_seconds, setting_seconds: The time of a shot and of a change of setting, to be minimised.
         shrinking_noise, truncate: Flammia and Liu's optional assumption and their β. Not for "auto".
         readout: True to calibrate the readout and correct for it, or a file or table of your own calibration.
+        twirl: With readout=True, flip random qubits before they are read, so that the correction holds under
+            any classical crosstalk. For stabilizer states and Clifford gates.
+        preparation_error: With readout, a bound on each qubit's chance of starting wrong in the calibration.
+            The interval is widened to allow for it.
+        in_order: Give each shot its own setting, to be measured in the listed order. The interval then holds
+            for the mean fidelity under any drift. With a clock, shots come in blocks.
         format: What the counts cannot show: "ionq" for decimal keys; "projectors" if each row was counted on
             its own; "projectors-swap-rl" if also R is H − iV.
         shots_per_setting: The shots behind probabilities or means, or the windows behind averaged projector
@@ -150,7 +161,9 @@ def estimate(
         setting_seconds=setting_seconds,
         shrinking_noise=shrinking_noise,
         truncate=truncate,
+        twirl=twirl,
+        preparation_error=preparation_error,
+        in_order=in_order,
     )
-    if counts is None and not isinstance(readout, bool | None):
-        reading = replace(reading, bit_order=None, measured=None)  # the calibration has used them
+
     return cast(StateEstimate | GateEstimate, carry_out(task, device, noise, seed, run, counts, reading))

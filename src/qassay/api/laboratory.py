@@ -44,6 +44,8 @@ def plan(
     shrinking_noise: bool | None = None,
     truncate: float | None = None,
     readout: Any = None,
+    twirl: bool | None = None,
+    preparation_error: float | None = None,
     bit_order: BitOrder | None = None,
     fidelity: float | None = None,
     expect: float | None = None,
@@ -62,10 +64,11 @@ def plan(
         run: Also start a run in this folder, and write its first `settings.csv` for a laboratory to measure.
         method: As for the task's own function. For an estimate with one detector a qubit, "projectors" plans
             a counting time for each projector. `shot_seconds` is then one over the rate of a whole basis.
-        target, gate, seed, max_shots, shot_seconds, setting_seconds, leakage: As for the task's own function.
-        confidence: As for `estimate` and `verify`.
-        epsilon, max_settings, shrinking_noise, truncate, readout, bit_order: As for `estimate`.
-        fidelity, expect, in_order, tests: As for `verify`.
+        target, gate, seed, max_shots, shot_seconds, setting_seconds, leakage, readout: As for the task's own
+            function.
+        confidence, in_order, twirl, preparation_error: As for `estimate` and `verify`.
+        epsilon, max_settings, shrinking_noise, truncate, bit_order: As for `estimate`.
+        fidelity, expect, tests: As for `verify`.
         qubits, max_bond, window: As for `reconstruct`.
         unknown: Any other keyword is refused, with a list of the task's own.
 
@@ -79,15 +82,14 @@ def plan(
     options = {
         name: value for name, value in locals().items() if name not in _NOT_OPTIONS and value is not None
     } | unknown
+    reading = Reading(bit_order=bit_order, leakage=leakage)
     if one_of("The task", task, get_args(TaskName)) == "reconstruct":
-        chosen = reconstruction_task(task, target, **options)
+        chosen = reconstruction_task(task, target, reading, **options)
         warn_unused("reconstruct takes a state", gate=gate or None)
     else:
         meant = loading.target(target, gate)
         if readout is not None:
-            options["readout"] = readout_option(
-                readout, meant.qubits, Reading(bit_order=bit_order, leakage=leakage)
-            )
+            options["readout"] = readout_option(readout, meant.qubits, reading)
         chosen = Task.of(
             PROJECTOR_PLAN if (task, method) == ("estimate", PROJECTORS) else task, meant, **options
         )

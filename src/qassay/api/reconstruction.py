@@ -38,6 +38,7 @@ def reconstruct(
     select: Mapping[str, Any] | None = None,
     measured: Sequence[int] | None = None,
     leakage: Leakage | None = None,
+    readout: Any = False,
 ) -> Reconstruction:
     """Fit a matrix product operator to the state that a device makes. The result is no certificate.
 
@@ -58,6 +59,7 @@ def reconstruct(
         shot_seconds, setting_seconds: The time of a shot and of a change of setting, for `seconds`.
         format, shots_per_setting, select, measured, leakage: As for `estimate`. A leaked shot can only be
             discarded.
+        readout: As for `estimate`. A planned calibration takes a twentieth of the shots.
 
     Returns:
         A `Reconstruction`, whose `state` is a `MatrixProductOperator`, with its `held_out_error`.
@@ -67,9 +69,12 @@ def reconstruct(
         >>> round(result.state.expectation("ZZ"), 1)
         1.0
     """
+    reading = Reading.from_arguments(locals())
     task = reconstruction_task(
         "reconstruct" if counts is None else "reconstruct-counts",
         target,
+        reading,
+        readout=readout,
         qubits=qubits,
         method=method,
         max_bond=max_bond,
@@ -79,7 +84,6 @@ def reconstruct(
         setting_seconds=setting_seconds,
         leakage=leakage,
     )
-    reading = Reading.from_arguments(locals())
     return cast(Reconstruction, carry_out(task, device, noise, seed, run, counts, reading))
 
 

@@ -6,13 +6,15 @@ from typing import Any
 from qassay import loading
 from qassay.devices.jobs import FunctionDevice
 from qassay.errors import InputError
-from qassay.protocols import calibration
+from qassay.protocols.checks.crosstalk import correlated_flips
+from qassay.protocols.readout import calibration
 from qassay.protocols.tasks import Task
 from qassay.readers import Reading
 from qassay.runs import intake, running
 from qassay.runs.lookup import as_device
 from qassay.runs.running import Folder
 from qassay.support import notices
+from qassay.support.arguments import whole
 from qassay.targets import Target
 
 NO_COUNTS = "no counts were given"
@@ -28,26 +30,35 @@ def readout_option(readout: Any, qubits: int, reading: Reading) -> Any:
         qubits,
         Reading(bit_order=reading.bit_order, measured=reading.measured, leakage=reading.leakage),
     )
-    for warning in (*table.warnings, *(found.text for found in table.contradictions)):
+    for warning in table.warnings:
         notices.warn(warning)
     if table.settings is None:
         raise InputError(
             f"{table.name} is no calibration. It needs the columns prepare, basis, outcome and count."
         )
-    return calibration.to_option(calibration.tallied(table.settings, table.counts))
+    known = calibration.tallied(table.settings, table.counts)
+    found = [*table.contradictions, *filter(None, [correlated_flips(table.settings, table.counts, 1.0)])]
+    for each in found:
+        notices.warn(each.text)
+    return calibration.to_option(known, found)
 
 
-def reconstruction_task(kind: str, target: Any, qubits: int | None = None, **options: Any) -> Task:
+def reconstruction_task(
+    kind: str, target: Any, reading: Reading, qubits: int | None = None, readout: Any = False, **options: Any
+) -> Task:
     meant = None if target is None else loading.state(target)
     if qubits is None and meant is None:
         raise InputError("reconstruct needs the number of qubits, or a target. Give qubits.")
-    return Task.of(kind, meant, qubits=meant.qubits if qubits is None and meant else qubits, **options)
+    width = whole("qubits", meant.qubits if qubits is None and meant else qubits)
+    return Task.of(kind, meant, qubits=width, readout=readout_option(readout, width, reading), **options)
 
 
 def carry_out(
     task: Task, device: Any, noise: str | None, seed: int | None, run: Folder, counts: Any, reading: Reading
 ) -> Any:
     if counts is None:
+        if isinstance(getattr(task.options, "readout", None), dict):
+            reading = replace(reading, bit_order=None, measured=None)  # the calibration has used them
         if reading.measured is not None:
             raise InputError(
                 "measured belongs to counts. For a device, give it to QiskitDevice or CirqDevice."

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 from qassay import loading
-from qassay.api.shared import carry_out, task_for
+from qassay.api.shared import carry_out, readout_option, task_for
 from qassay.experiment.claim import VerifyMethod
 from qassay.experiment.options import Drawn, Leakage
 from qassay.readers import BitOrder, CountsFormat, Reading
@@ -37,6 +37,9 @@ def verify(
     measured: Sequence[int] | None = None,
     leakage: Leakage | None = None,
     drawn: Drawn | None = None,
+    readout: Any = False,
+    twirl: bool = False,
+    preparation_error: float = 0.0,
 ) -> Verdict:
     """Verify that a fidelity is above a threshold, from the fewest copies.
 
@@ -60,6 +63,8 @@ def verify(
         counts: Counts already taken, in place of a device. If they cannot decide, the verdict is
             "inconclusive".
         bit_order, format, shots_per_setting, select, measured, leakage, drawn: As for `estimate`.
+        readout, twirl, preparation_error: As for `estimate`. The verdict then comes from corrected scores,
+            which need far more copies than tests do, so give expect too.
 
     Returns:
         A `Verdict`, whose `verdict` is "accept", "reject" or "inconclusive", with a `lower_bound`.
@@ -84,6 +89,9 @@ def verify(
         max_shots=max_shots,
         in_order=in_order,
         tests=tests,
+        readout=readout_option(readout, meant.qubits, reading),
+        twirl=twirl,
+        preparation_error=preparation_error,
         shot_seconds=shot_seconds,
         setting_seconds=setting_seconds,
     )

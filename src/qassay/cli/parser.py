@@ -161,6 +161,25 @@ def _target_flags(command: Parser) -> None:
     add("--gate", action="store_true", help="the target is a gate, such as cx, qft:3 or a circuit file")
 
 
+def _readout_flags(command: Parser, has_interval: bool = True) -> None:
+    add = command.add_argument
+    add(
+        "--readout",
+        nargs="?",
+        const=True,
+        metavar="FILE",
+        help="correct readout error; FILE is your own calibration",
+    )
+    if has_interval:
+        add("--twirl", action="store_true", help="flip random qubits before readout, to allow for crosstalk")
+        add(
+            "--preparation-error",
+            type=float,
+            metavar="P",
+            help="a bound on each qubit's chance of starting wrong in the calibration",
+        )
+
+
 def _estimate_flags(command: Parser) -> None:
     _target_flags(command)
     add = command.add_argument
@@ -171,13 +190,8 @@ def _estimate_flags(command: Parser) -> None:
         help="auto (default), flammia-liu, light-cone, two-design, classical, or in a plan projectors",
     )
     add("--max-settings", type=_number, metavar="N", help="the most distinct settings of the whole run")
-    add(
-        "--readout",
-        nargs="?",
-        const=True,
-        metavar="FILE",
-        help="correct readout error; FILE is your own calibration",
-    )
+    add("--in-order", action="store_true", help="a setting for each shot, so that the device may drift")
+    _readout_flags(command)
     add("--shrinking-noise", action="store_true", help="assume that noise only shrinks Pauli expectations")
     add("--truncate", type=float, metavar="BETA", help="drop small Paulis, for a bias of at most BETA")
     _run_flags(command)
@@ -192,6 +206,7 @@ def _verify_flags(command: Parser) -> None:
     add("--method", help="auto (default), stabilizers, generators or light-cone")
     add("--in-order", action="store_true", help="a setting for each copy, so that the copies may differ")
     add("--tests", metavar="FILE", help="a JSON list of your own tests")
+    _readout_flags(command)
     _run_flags(command)
 
 
@@ -202,6 +217,7 @@ def _reconstruct_flags(command: Parser) -> None:
     add("--method", help="cross (default) or windows")
     add("--max-bond", type=_number, metavar="N", help="a limit on the bond, which held-out shots choose")
     add("--window", type=_number, metavar="R", help="the neighbouring qubits of each reduced state")
+    _readout_flags(command, has_interval=False)
     _run_flags(command)
 
 

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -71,16 +70,14 @@ class Design(ABC):
     span: tuple[float, float]  # no score lies outside; infinite for an unbounded design
     forecast: Distribution  # one shot's score under the guess
     between: float = 0.0  # the share of its variance that lies between draws, under the guess
+    least_between = 0.02  # a real device varies between settings even where the guess does not
+    most_repeats = np.inf
+    prefers_repeats = False  # whether draws should share their shots even without a clock or a limit
     bias: float = 0.0  # a proven bound on how far the mean score is from the fidelity
 
     @abstractmethod
     def draw(self, draws: int, repeats: int, rng: np.random.Generator, most_shots: int) -> Round:
         """A round of about so many draws with `repeats` shots each."""
-
-    @cached_property
-    def sensitivity(self) -> float:
-        """A bound on how far flipping one qubit's outcomes can move the mean score."""
-        return self.span[1] - self.span[0]
 
     def shots_a_draw(self, repeats: int) -> float:
         return repeats

@@ -1,5 +1,6 @@
 """Pass-or-fail checks on the bits of a shot."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Self
@@ -40,15 +41,36 @@ class Checks(Scorer, kind="checks"):
 
     def corrected(self, counts: Counts, inverses: np.ndarray) -> np.ndarray:
         """Every rule is a sum of products over the qubits, so this works at any width."""
-        same, other, parity = np.ones((3, len(counts.count)))
+        return self._combined(self._products(counts, inverses), counts)
+
+    def corrected_after_flips(self, counts: Counts, inverses: np.ndarray) -> Iterator[np.ndarray]:
+        products = self._products(counts, inverses)
         for qubit, inverse in enumerate(inverses):
-            rows = np.flatnonzero(self.mask[:, qubit][counts.setting])
-            agrees = inverse[self.reference[:, qubit][counts.setting[rows]], counts.outcomes[rows, qubit]]
-            same[rows] *= agrees
-            other[rows] *= 1 - agrees
-            parity[rows] *= 2 * agrees - 1
-        rule = self.rule[counts.setting]
-        return np.where(rule == Rule.PARITY, (1 + parity) / 2, same + other * (rule == Rule.MATCH_OR_FLIP))
+            ratios = _factors(inverse[:, ::-1]) / _factors(inverse)
+            yield self._combined(products * ratios[:, self._cases(counts, qubit)], counts)
+
+    def _cases(self, counts: Counts, qubit: int) -> np.ndarray:
+        """For each row, the qubit's column of `_factors`."""
+        is_checked, wanted = self.mask[:, qubit][counts.setting], self.reference[:, qubit][counts.setting]
+        return np.asarray(is_checked * (1 + 2 * wanted + counts.outcomes[:, qubit]))
+
+    def _products(self, counts: Counts, inverses: np.ndarray) -> np.ndarray:
+        products = np.ones((3, len(counts.count)))
+        for qubit, inverse in enumerate(inverses):
+            products *= _factors(inverse)[:, self._cases(counts, qubit)]
+        return products
+
+    def _combined(self, products: np.ndarray, counts: Counts) -> np.ndarray:
+        (same, other, parity), rule = products, self.rule[counts.setting]
+        matches = same + other * (rule == Rule.MATCH_OR_FLIP)
+        return np.asarray(np.where(rule == Rule.PARITY, (1 + parity) / 2, matches))
+
+
+def _factors(inverse: np.ndarray) -> np.ndarray:
+    """A qubit's weights for agreeing, for differing and for the parity: unchecked, then by reference and bit."""
+    agrees = inverse.ravel()
+    factors = np.column_stack([np.ones(3), [agrees, 1 - agrees, 2 * agrees - 1]])
+    return np.where(factors == 0, 1e-30, factors)  # so that one can be divided out again
 
 
 def pauli_checks(

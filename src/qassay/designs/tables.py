@@ -1,6 +1,6 @@
 """Scores that are listed for every outcome."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,11 @@ class ScoreTable(Scorer, kind="table"):
 
     def corrected(self, counts: Counts, inverses: np.ndarray) -> np.ndarray:
         return ScoreTable(site_by_site(inverses.mT, self.table), self.row).raw(counts)
+
+    def corrected_after_flips(self, counts: Counts, inverses: np.ndarray) -> Iterator[np.ndarray]:
+        table, outcome = site_by_site(inverses.mT, self.table), paulis.to_indices(counts.outcomes, 2)
+        for bit in 2 ** np.arange(len(inverses))[::-1]:
+            yield table[self.row[counts.setting], outcome ^ bit]
 
 
 def table_draws(

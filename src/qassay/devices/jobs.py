@@ -10,11 +10,15 @@ from typing import Any
 import numpy as np
 
 from qassay.devices.answers import CountsByRound, collect
-from qassay.errors import DeviceError
+from qassay.errors import DeviceError, InputError
 from qassay.experiment import Counts, Setting
 from qassay.targets import Target
 
 FUNCTION = "a function"
+OUT_OF_TURN = (
+    "Post-selection takes discarded shots again later, which breaks their order. Leave in_order or "
+    "postselect out."
+)
 
 # Post-selection that keeps nothing of this many shots in a row has the wrong flags.
 _MOST_DISCARDED = 100_000
@@ -81,6 +85,13 @@ class JobDevice(ABC):
 
         `seed` is for simulators, and differs whenever a run resumes with more shots.
         """
+
+    def keep_order(self, retakes: bool) -> None:
+        """Run every shot in the listed order, until the next `bind`. Raises if it cannot.
+
+        With `retakes`, a shot that post-selection discards may be taken again later.
+        """
+        raise InputError(f"{self.name} cannot keep the order of the shots. Leave in_order out.")
 
     def approve(self, shots: int, settings: int) -> None:  # noqa: B027
         """Called with the plan's cost before the first job. Raises to decline."""
@@ -157,6 +168,9 @@ class FunctionDevice(JobDevice):
 
     def bind(self, target: Target | None, qubits: int, seed: Sequence[int]) -> None:
         self.qubits = qubits
+
+    def keep_order(self, retakes: bool) -> None:
+        """That is left to the function, and the result lists it as an assumption."""
 
     def split(self, settings: Sequence[Setting]) -> list[list[tuple[int, int]]]:
         return [[(index, setting.shots) for index, setting in enumerate(settings)]]

@@ -29,7 +29,9 @@ def directions(bases: Sequence[str]) -> np.ndarray:
     """The (m, n, 3) Bloch directions of outcome 0, for bases of equal width."""
     if is_pauli("".join(bases)):
         return np.asarray(DIRECTIONS[paulis.to_codes(bases)])
-    return np.array([[_direction(token) for token in tokens(basis)] for basis in bases])
+    places: dict[str, int] = {}
+    codes = [[places.setdefault(token, len(places)) for token in tokens(basis)] for basis in bases]
+    return np.asarray(np.array([_direction(token) for token in places])[codes])
 
 
 def tokens(basis: str) -> list[str]:
@@ -64,6 +66,12 @@ def spell_basis(bloch: np.ndarray) -> str:
         else:
             pieces.append(f"{math.atan2(math.hypot(x, y), z):.12f}:{math.atan2(y, x):.12f}")
     return from_tokens(pieces)
+
+
+def reversed_bases(bases: Sequence[str], flips: np.ndarray) -> list[str]:
+    """Pauli bases, with the axes that `flips` marks turned round, so that their outcomes swap."""
+    pieces = np.array([*"XYZ", *tokens(spell_basis(0.0 - DIRECTIONS[1:]))], object)
+    return [from_tokens(row) for row in pieces[paulis.to_codes(bases) - 1 + 3 * flips].tolist()]
 
 
 def angles(bloch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

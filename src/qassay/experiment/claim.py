@@ -2,12 +2,12 @@
 
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, get_args
 
 from qassay.errors import InputError
-from qassay.experiment.options import CountsOptions, Options
+from qassay.experiment.options import ADDED, CountsOptions, Options, checked_correction
 from qassay.limits import MAX_TESTS, MAX_TESTS_BYTES
 from qassay.support.arguments import one_of, real
 
@@ -22,13 +22,22 @@ class Claim(Options):
     expect: float | None = None
     in_order: bool = False
     tests: Any = None
+    readout: Any = field(default=False, metadata=ADDED)
+    twirl: bool = field(default=False, metadata=ADDED)
+    preparation_error: float = field(default=0.0, metadata=ADDED)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         one_of("The method of verify", self.method, get_args(VerifyMethod))
         self.fidelity = real("fidelity", self.fidelity, 0, 1, "0.99", closed=True)
         self.confidence = real("confidence", self.confidence, 0, 1, "0.95")
-        self.in_order = bool(self.in_order)
+        self.in_order, self.twirl = bool(self.in_order), bool(self.twirl)
+        self.preparation_error = checked_correction(self, self.twirl, self.preparation_error)
+        if self.readout and (self.in_order or self.tests is not None or self.method != "auto"):
+            raise InputError(
+                "A test that passes or fails cannot be corrected, so readout verifies from scores. Leave "
+                "method, tests and in_order out."
+            )
         if self.expect is not None:
             example = f"{(1 + self.fidelity) / 2:g}"
             self.expect = 1.0 if self.expect == 1 else real("expect", self.expect, self.fidelity, 1, example)

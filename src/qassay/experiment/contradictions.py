@@ -15,6 +15,12 @@ FALSE_ALARMS = {
     "columns": 1e-4,
     "fit": 1e-4,
 }
+# These two run only where there is no fit, and only where positivity is left out.
+FALSE_DRIFT, FALSE_CROSSTALK = FALSE_ALARMS["fit"], FALSE_ALARMS["positivity"]
+
+DRIFT_ADVICE = (
+    "Recalibrate, use a shorter run, or estimate with in_order, whose interval holds under any drift."
+)
 
 # Crosstalk and unequal detectors move a probability by a few hundredths. A mistake in the data moves it more.
 GROSS = 0.2

@@ -1,10 +1,10 @@
 """What the user asked for, checked once. Run folders store these fields by name."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
-from qassay.errors import LimitError
+from qassay.errors import InputError, LimitError
 from qassay.limits import DEFAULT_MAX_SETTINGS, DEFAULT_MAX_SHOTS, NOTABLE_SHOTS
 from qassay.support.arguments import one_of, real, whole
 
@@ -15,6 +15,10 @@ GateMethod = Literal["auto", "flammia-liu", "two-design", "classical"]
 
 # Without a clock, designs are compared as if a setting cost this many shots.
 _SETTING_IN_SHOTS = 5
+_MOST_PREPARATION_ERROR = 0.2
+
+
+ADDED = {"added": True}  # marks an option that the first release lacked. Unused, it leaves a seed its ids
 
 
 @dataclass(kw_only=True)
@@ -25,7 +29,7 @@ class Options:
     max_shots: int | None = None
     shot_seconds: float | None = None
     setting_seconds: float | None = None
-    leakage: str | None = None
+    leakage: str | None = field(default=None, metadata=ADDED)
 
     def __post_init__(self) -> None:
         if self.leakage is not None:
@@ -35,6 +39,11 @@ class Options:
         for name in ("shot_seconds", "setting_seconds"):
             if getattr(self, name) is not None:
                 setattr(self, name, real(name, getattr(self, name), 0, math.inf, "0.02", closed=True))
+
+    @property
+    def may_drift(self) -> bool:
+        """Whether the claim allows for any drift, so that the order of every shot matters."""
+        return False
 
     @property
     def shot_limit(self) -> int:
@@ -79,6 +88,9 @@ class Goal(Options):
     shrinking_noise: bool = False
     truncate: float = 0.0
     readout: Any = False  # True to plan a calibration, or the tallies of the user's own
+    twirl: bool = field(default=False, metadata=ADDED)
+    preparation_error: float = field(default=0.0, metadata=ADDED)
+    in_order: bool = field(default=False, metadata=ADDED)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -88,6 +100,22 @@ class Goal(Options):
         self.shrinking_noise = bool(self.shrinking_noise)
         if self.max_settings is not None:
             self.max_settings = whole("max_settings", self.max_settings)
+        self.in_order, self.twirl = bool(self.in_order), bool(self.twirl)
+        self.preparation_error = checked_correction(self, self.twirl, self.preparation_error)
+        if self.in_order and self.readout:
+            raise InputError(
+                "in_order allows for any drift, but a correction needs a readout that stays as it was "
+                "calibrated. Leave one of in_order and readout out."
+            )
+        if self.in_order and self.leakage == "discard":
+            raise InputError(
+                "A discarded shot would be taken again later, which breaks the order. Give leakage as "
+                "'fail', or leave in_order out."
+            )
+
+    @property
+    def may_drift(self) -> bool:
+        return self.in_order
 
     @property
     def alpha(self) -> float:
@@ -101,6 +129,22 @@ class Goal(Options):
     @property
     def setting_limit(self) -> int:
         return self.max_settings or DEFAULT_MAX_SETTINGS
+
+
+def checked_correction(options: Any, twirl: bool, preparation_error: Any) -> float:
+    """Refuse details of a readout correction that cannot apply. Gives the preparation error as a number."""
+    error = real("preparation_error", preparation_error, 0, _MOST_PREPARATION_ERROR, "0.001", closed=True)
+    if (twirl or error) and not options.readout:
+        name = "twirl" if twirl else "preparation_error"
+        raise InputError(f"{name} belongs to the correction of readout errors. Give readout too.")
+    if twirl and options.readout is not True:
+        raise InputError(
+            "twirl draws the flips of its own calibration, so it cannot use yours. Give readout as True, or "
+            "leave twirl out."
+        )
+    if twirl and options.leakage == "fail":
+        raise InputError("twirl cannot calibrate for leaked qubits. Give leakage as 'discard'.")
+    return error
 
 
 @dataclass(kw_only=True)

@@ -1,10 +1,10 @@
 """A round: settings that are handed over together, with all that was fixed beforehand to judge them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
-from typing import Literal, Self, TypeVar
+from typing import ClassVar, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -38,12 +38,24 @@ class Scorer(Stored, kind="scorer"):
         """The raw scores of the true outcomes, summed with the inverses' weights. A scorer may lack this."""
         raise NotImplementedError
 
+    def corrected_after_flips(self, counts: Counts, inverses: np.ndarray) -> Iterator[np.ndarray]:
+        """For each qubit in turn, `corrected` had that qubit read the other value."""
+        for flip in np.eye(len(inverses), dtype=np.uint8):
+            yield self.corrected(replace(counts, outcomes=counts.outcomes ^ flip), inverses)
+
     def scores(self, counts: Counts) -> np.ndarray:
         raw = self.raw(counts) if self.inverses is None else self.corrected(counts, self.inverses)
+        return self.rescaled(raw, counts)
+
+    def rescaled(self, raw: np.ndarray, counts: Counts) -> np.ndarray:
         offset, scale = (
             np.take(each, counts.setting) if np.ndim(each) else each for each in (self.offset, self.scale)
         )
         return np.asarray(offset + scale * raw)
+
+    def uncorrected(self) -> "Scorer":
+        """The scorer itself, unless it corrects the readout."""
+        return self if self.inverses is None else replace(self, inverses=None)
 
     @classmethod
     def of(cls, measured: "Measured") -> Self:
@@ -53,6 +65,12 @@ class Scorer(Stored, kind="scorer"):
 @dataclass(frozen=True, eq=False)
 class Analysis(Stored, kind="analysis"):
     """What a protocol fixes before a round, such as bets or allowed failures. Its guarantee rests on that."""
+
+    takes_passes: ClassVar[bool] = True  # whether a setting's shots may be spread over several rows
+
+    def as_fidelity(self, scores: np.ndarray) -> np.ndarray | None:
+        """Values whose mean is the fidelity, or a bound on it, if the scores give such."""
+        return None
 
     @classmethod
     def of(cls, measured: "Measured") -> Self:
@@ -69,6 +87,15 @@ def _expected(kind: type[_Record], record: Stored | None) -> _Record:
 
 
 @dataclass(frozen=True, eq=False)
+class Shuffle(Stored, kind="shuffle"):
+    """How a round's rows came from those that its protocol drew."""
+
+    origin: np.ndarray  # (rows,) the drawn row, by which the scorer goes
+    periods: np.ndarray  # (rows,) which of `count` stretches of time it fell in, at random
+    count: int
+
+
+@dataclass(frozen=True, eq=False)
 class Round(Stored, kind="round"):
     settings: tuple[Setting, ...] = ()
     scorer: Scorer | None = None
@@ -77,6 +104,7 @@ class Round(Stored, kind="round"):
     method: str = ""  # as the result names it
     # Each row's block, if there are several. Blocks are measured in increasing order, and one's rows in any.
     blocks: np.ndarray | None = None
+    shuffle: Shuffle | None = None
 
     @cached_property
     def shots(self) -> np.ndarray:
@@ -148,13 +176,48 @@ class Measured:
         """Each row's count, scaled so that its setting has the shots that were planned."""
         return np.asarray(self.counts.count * (self.round.shots / self.shots)[self.counts.setting])
 
+    @property
+    def as_drawn(self) -> "Measured":
+        """The round as its protocol drew it, before any shuffle. The counts keep their rows."""
+        return self if self.round.shuffle is None else self._unshuffled
+
+    @cached_property
+    def _unshuffled(self) -> "Measured":
+        assert self.round.shuffle is not None
+        origin, rows = self.round.shuffle.origin, self.round.settings
+        first = np.unique(origin, return_index=True)[1].tolist()
+        shots = np.bincount(origin, self.round.shots).astype(np.int64).tolist()
+        settings = tuple(rows[row].with_shots(number) for row, number in zip(first, shots, strict=True))
+        return Measured(
+            replace(self.round, settings=settings, blocks=None, shuffle=None),
+            self.counts.renumbered(origin[self.counts.setting]),
+        )
+
+    def observations(self, values: np.ndarray) -> "Observations":
+        """The independent observations of a value that is given for each row of the counts."""
+        if self.round.sampling == "fresh":
+            # Surplus shots are no further draws. Averaging the log-wealth over them is valid, by Jensen.
+            return Observations(values, self.planned_counts, self.counts.setting)
+        rows = len(self.shots)
+        return Observations(self.counts.means(values, rows), np.ones(rows), np.arange(rows))
+
     def scores(self) -> np.ndarray:
         """A shot with a leaked qubit scores 0, as a state orthogonal to the target does on average."""
-        scores = Scorer.of(self).scores(self.counts)
+        scores = Scorer.of(self).scores(self.as_drawn.counts)
         return scores if self.counts.leaked is None else np.where(self.counts.has_leaked, 0.0, scores)
 
 
+class Observations(NamedTuple):
+    values: np.ndarray
+    times: np.ndarray  # how often each was seen
+    setting: np.ndarray
+
+
 History = Sequence[Measured]
+
+
+def as_drawn(history: History) -> History:
+    return [measured.as_drawn for measured in history]
 
 
 def complete_rounds(history: History) -> History:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -32,6 +33,9 @@ class Setting:
     def configuration(self) -> tuple[str, ...]:
         """All but the shots. It is equal for settings that need no change of the apparatus."""
         return self.prepare, self.basis
+
+    def with_shots(self, shots: int) -> Self:
+        return self if shots == self.shots else replace(self, shots=shots)
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,7 +16,10 @@ from qassay.protocols.checks.protocol import Checked
 from qassay.protocols.counts.projector_plan import ProjectorPlan
 from qassay.protocols.counts.protocol import ExistingCounts
 from qassay.protocols.estimate.protocol import Estimation
-from qassay.protocols.reconstruct.protocol import Tomography, TomographyOfCounts
+from qassay.protocols.passes import Interleaved
+from qassay.protocols.readout import calibration
+from qassay.protocols.reconstruct.calibrated import tomography
+from qassay.protocols.reconstruct.protocol import TomographyOfCounts
 from qassay.protocols.verify.by_counts import VerificationOfCounts
 from qassay.protocols.verify.protocol import Verification
 from qassay.support.arguments import one_of
@@ -29,7 +32,7 @@ PROJECTOR_PLAN = "projector-counts"
 _KINDS: dict[str, tuple[type[Options], Callable[[Any, Any], Protocol]]] = {
     "estimate": (Goal, Estimation),
     "verify": (Claim, Verification),
-    "reconstruct": (Request, Tomography),
+    "reconstruct": (Request, tomography),
     "reconstruct-counts": (Request, TomographyOfCounts),
     "counts": (CountsGoal, ExistingCounts),
     "verify-counts": (CountsClaim, VerificationOfCounts),
@@ -56,6 +59,14 @@ class Task:
         return asdict(self.options)
 
     @property
+    def essentials(self) -> dict[str, Any]:
+        """The options that a resumed run must repeat. What is found in a calibration varies by version."""
+        values = self.option_values
+        if isinstance(values.get("readout"), dict):
+            values["readout"].pop(calibration.FINDINGS, None)
+        return values
+
+    @property
     def changed_options(self) -> dict[str, Any]:
         """Those that differ from their defaults."""
         defaults = {field.name: field.default for field in fields(self.options)}
@@ -67,7 +78,7 @@ class Task:
 
     @property
     def corrects_readout(self) -> bool:
-        return isinstance(self.options, Goal) and bool(self.options.readout)
+        return bool(getattr(self.options, "readout", False))
 
     @property
     def target_arrays(self) -> dict[str, np.ndarray]:
@@ -86,9 +97,12 @@ class Task:
         """Text that differs between tasks whose settings may differ."""
         arrays = self.target_arrays
         target = hashlib.sha256(b"".join(arrays[name].tobytes() for name in sorted(arrays))).hexdigest()
-        # Left out when it is not given, so that a seed keeps the ids that it had in the first release.
-        options = {name: value for name, value in self.option_values.items() if name != "leakage" or value}
+        unused = {
+            field.name for field in fields(self.options) if field.metadata
+        } - self.changed_options.keys()
+        options = {name: value for name, value in self.essentials.items() if name not in unused}
         return f"{self.kind} {options} {target}"
 
     def protocol(self) -> Checked:
-        return Checked(_KINDS[self.kind][1](self.target, self.options), self.target, self.corrects_readout)
+        inner = _KINDS[self.kind][1](self.target, self.options)
+        return Checked(Interleaved(inner, self.options), self.target, self.options)

@@ -11,7 +11,7 @@ from qassay.designs.bounds.light_cone import ConeScores
 from qassay.designs.checks import Checks, Rule
 from qassay.errors import LimitError
 from qassay.experiment import Counts, History, Setting, axes
-from qassay.experiment.rounds import all_counts
+from qassay.experiment.rounds import all_counts, as_drawn
 from qassay.protocols.counts.dataset import Dataset
 from qassay.reports.blame import Bars, by_qubit, by_setting
 from qassay.runs.settings_file import input_name
@@ -135,7 +135,7 @@ def _flip_shares(likelihoods: np.ndarray, times: np.ndarray) -> tuple[Bars, floa
 def _from_parities(history: History) -> list[Bars]:
     """Regress the failures of parities on the qubits that they include."""
     tallies = []
-    for measured in history:
+    for measured in as_drawn(history):
         if isinstance(checks := measured.round.scorer, Checks) and (checks.rule == Rule.PARITY).all():
             rows, counts = (
                 len(measured.shots),
@@ -158,7 +158,7 @@ def _from_parities(history: History) -> list[Bars]:
 def cone_terms(terms: np.ndarray, history: History) -> Bars:
     """The terms of a light-cone bound, with errors from the spread of their scores."""
     squares = np.ones(len(terms))  # one imagined failure, for a term whose scores never varied
-    for measured in history:
+    for measured in as_drawn(history):
         counts, weights = measured.counts, measured.planned_counts
         for qubit, rows, scores in ConeScores.of(measured).by_term(counts):
             deviations = weights[rows] * (scores - terms[qubit])

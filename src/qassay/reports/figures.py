@@ -11,6 +11,7 @@ from qassay.algebra import paulis
 from qassay.algebra.tensors import predictions
 from qassay.mixed import MatrixProductOperator
 from qassay.reports.blame import Bars, telling_deviate
+from qassay.reports.stretches import Stretches
 from qassay.results import Result, Verdict, claimed
 from qassay.results.claims import Estimated
 from qassay.support.wording import percent
@@ -49,16 +50,37 @@ def intervals(looks: list[Result], quantity: str) -> Plot:
     if isinstance(last := looks[-1], Verdict):
         plane.axhline(last.threshold, color=_ORANGE, linestyle="--", label="threshold")
         plane.legend(frameon=False)
-    plane.set(xlabel="shots so far", ylabel=quantity, xlim=(0, 1.08 * max(last.shots, 1)))
-    plane.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    plane.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-    plane.ticklabel_format(axis="y", useOffset=False)
-    plane.margins(y=0.12)
+    _against_shots(plane, quantity, 1.08 * max(last.shots, 1))
     assert isinstance(last, Estimated | Verdict)
     note = (
         f"The interval after each round. All of them hold at once, at {percent(last.confidence)} confidence."
     )
     return Plot("Interval against shots", note, figure)
+
+
+def against_time(seen: Stretches, result: Result, quantity: str) -> Plot:
+    figure, plane = _canvas()
+    middles, halves = (seen.edges[1:] + seen.edges[:-1]) / 2, np.diff(seen.edges) / 2
+    plane.errorbar(middles, seen.means, 2 * seen.errors, halves, "o", color=_BLUE, markersize=4, linewidth=1)
+    if isinstance(result, Estimated):
+        start = seen.edges[-1] - result.averaged_shots if result.averaged_shots else seen.edges[0]
+        plane.fill_between([start, seen.edges[-1]], *claimed(result)[1], color=_PALE, alpha=0.5, linewidth=0)
+    band = "the band is the interval; " * isinstance(result, Estimated)
+    plane.set_title(f"{band}error bars are two standard errors", fontsize="small", loc="right")
+    _against_shots(plane, quantity, 1.02 * seen.edges[-1])
+    note = (
+        "Each point is the mean score of a stretch of shots, in the order in which the rows were listed. A "
+        "steady device scatters about one level. The points have no guarantee."
+    )
+    return Plot("Fidelity against time", note, figure)
+
+
+def _against_shots(plane: Axes, quantity: str, end: float) -> None:
+    plane.set(xlabel="shots so far", ylabel=quantity, xlim=(0, end))
+    plane.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    plane.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    plane.ticklabel_format(axis="y", useOffset=False)
+    plane.margins(y=0.12)
 
 
 def bars(data: Bars) -> Plot:

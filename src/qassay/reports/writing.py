@@ -7,8 +7,10 @@ import numpy as np
 
 from qassay.errors import InputError
 from qassay.experiment.rounds import complete_rounds
+from qassay.protocols.estimate.cone_bound import ConeBound
 from qassay.reports import diagnosis, figures, page
 from qassay.reports.figures import Plot
+from qassay.reports.stretches import stretches
 from qassay.results import GateEstimate, Reconstruction, Result, StateEstimate, Verdict
 from qassay.runs import running
 from qassay.runs.folder import installed_versions
@@ -65,7 +67,14 @@ def _plots(session: Session, result: Result) -> tuple[list[Plot], list[str]]:
     if not history or target is None:
         return [], ["No round is complete yet, so there are no figures."]
     looks = [session.protocol.conclude(history[:end], finished=False) for end in range(1, len(history) + 1)]
-    plots = [figures.intervals(looks, "process fidelity" if isinstance(result, GateEstimate) else "fidelity")]
+    quantity = "process fidelity" if isinstance(result, GateEstimate) else "fidelity"
+    plots = [figures.intervals(looks, quantity)]
+    if (seen := stretches(history)) is not None:
+        plots.append(
+            figures.against_time(
+                seen, result, f"bound on the {quantity}" if result.method == ConeBound.name else quantity
+            )
+        )
     if isinstance(result, StateEstimate) and result.qubit_terms:
         found = [diagnosis.cone_terms(np.array(result.qubit_terms), history)]
     else:

@@ -16,15 +16,28 @@ class Estimated(Result):
     missing_settings: tuple[str, ...] = ()
     raw_fidelity: float | None = None
     raw_interval: Interval | None = None
+    preparation_sensitivity: float | None = None
+    averaged_shots: int | None = None
 
     def without_claim(self) -> Self:
-        return replace(self, raw_fidelity=None, raw_interval=None)
+        return replace(self, raw_fidelity=None, raw_interval=None, preparation_sensitivity=None)
 
-    def _uncorrected(self, label: str) -> Rows:
+    def _qualifiers(self, label: str) -> Rows:
+        """`label` is that of the fidelity without readout correction."""
+        if self.averaged_shots:
+            return [("averaged over", f"the last {self.averaged_shots:,} shots")]
         if self.raw_interval is None:
             return []
         text = claim(self.raw_fidelity, self.raw_interval, self.confidence)
-        return [(label, f"{text}, without readout correction")]
+        return [(label, f"{text}, without readout correction"), *_preparation(self.preparation_sensitivity)]
+
+
+def _preparation(sensitivity: float | None) -> Rows:
+    if sensitivity is None:
+        return []
+    return [
+        ("preparation", f"each 0.1% of error in the calibration's states would take off {sensitivity:.2g}")
+    ]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +50,9 @@ class StateEstimate(Estimated):
         unclipped_fidelity: The mean score, which may lie outside [0, 1].
         entangled: Whether the lower end proves genuine multipartite entanglement.
         raw_fidelity, raw_interval: Under readout correction, the same without it.
+        preparation_sensitivity: Under readout correction, how far the fidelity would fall for each 0.1% of
+            error in preparing the calibration's qubits.
+        averaged_shots: Under `in_order`, the claim is about the mean fidelity of the last so many shots.
         missing_settings: Settings that would turn bounds into a value.
         qubit_terms: Each qubit's term of a light-cone bound, which is 1 minus their sum.
     """
@@ -54,7 +70,7 @@ class StateEstimate(Estimated):
     def findings(self) -> Rows:
         rows = [
             ("fidelity", claim(self.fidelity, self.interval, self.confidence)),
-            *self._uncorrected("raw fidelity"),
+            *self._qualifiers("raw fidelity"),
         ]
         return [*rows, ("entanglement", "proven across every cut")] if self.entangled else rows
 
@@ -70,6 +86,9 @@ class GateEstimate(Estimated):
         diamond_bound: A bound on the diamond distance, from 0 to 2.
         classical_fidelities: Under the method "classical", those for inputs in the Z and in the X basis.
         raw_fidelity, raw_interval: Under readout correction, the process fidelity without it.
+        preparation_sensitivity: Under readout correction, how far the fidelity would fall for each 0.1% of
+            error in preparing the calibration's qubits.
+        averaged_shots: Under `in_order`, the claim is about the mean fidelity of the last so many shots.
         missing_settings: Settings that would turn bounds into a value.
     """
 
@@ -97,7 +116,7 @@ class GateEstimate(Estimated):
         diamond = math.ceil(1000 * self.diamond_bound) / 1000
         rows = [
             ("process fidelity", claim(self.process_fidelity, self.process_interval, self.confidence)),
-            *self._uncorrected("raw process fidelity"),
+            *self._qualifiers("raw process fidelity"),
             ("average fidelity", claim(self.average_fidelity, self.average_interval, self.confidence)),
             ("diamond distance", f"at most {diamond:g}, where 2 is the largest possible"),
         ]
@@ -116,6 +135,7 @@ class Verdict(Result):
         threshold, confidence: A fidelity at or below the threshold passes at most 1 − `confidence` of runs.
         lower_bound: The fidelity is above this, at the same confidence.
         failures, allowed_failures, gap: Of the pass-or-fail tests. None for a verdict from scores.
+        preparation_sensitivity: Under readout correction, as for an estimate.
     """
 
     verdict: Decision
@@ -125,9 +145,10 @@ class Verdict(Result):
     failures: int | None = None
     allowed_failures: int | None = None
     gap: float | None = None
+    preparation_sensitivity: float | None = None
 
     def without_claim(self) -> Self:
-        return replace(self, verdict="inconclusive", lower_bound=0.0)
+        return replace(self, verdict="inconclusive", lower_bound=0.0, preparation_sensitivity=None)
 
     def findings(self) -> Rows:
         meaning = "is verified" if self.verdict == "accept" else "is not verified"
@@ -135,6 +156,7 @@ class Verdict(Result):
         rows = [
             ("verdict", f"{self.verdict}: a fidelity above {self.threshold:g} {meaning}"),
             ("lower bound", f"{bound} at {percent(self.confidence)} confidence"),
+            *_preparation(self.preparation_sensitivity),
         ]
         if self.gap is not None:
             rows += [

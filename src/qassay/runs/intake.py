@@ -12,6 +12,7 @@ from qassay.errors import InputError
 from qassay.experiment import Counts, Round
 from qassay.experiment.settings import ParitySetting, in_standard_order
 from qassay.protocols.checks.judgement import NO_CLAIM
+from qassay.protocols.readout import calibration
 from qassay.readers import Reading, read_counts
 from qassay.readers.counts_table import CountsTable, joined
 from qassay.runs import matching
@@ -122,12 +123,12 @@ def _misread(session: Session, part: Part) -> list[int]:
 
 
 def _is_calibration_in_use(session: Session, part: Part) -> bool:
-    """Whether the counts precede a round whose scores were fixed with the inverse of a calibration."""
-    first = 0
+    """Whether the counts belong to a calibration by which a later round was fixed."""
+    first, is_calibrated = 0, False
     for measured in session.history:
-        if measured.round.scorer is not None and measured.round.scorer.inverses is not None:
-            return bool(part.counts.setting.min() < first)
-        first += len(measured.round.settings)
+        if not calibration.is_calibration(measured.round):
+            return is_calibrated and bool(part.counts.setting.min() < first)
+        first, is_calibrated = first + len(measured.round.settings), True
     return False
 
 

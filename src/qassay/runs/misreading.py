@@ -34,14 +34,14 @@ def misreadings(session: Session, result: Result, used: str, has_outcomes: bool 
 
     Without outcomes, a projection or a Pauli string can only be reversed whole.
     """
-    is_planned, corrects = "counts" not in session.task.kind, session.task.corrects_readout
+    is_planned, options = "counts" not in session.task.kind, session.task.options
     if used != "first" and (is_planned or not has_outcomes):
         used = "last" if is_planned else "all-last"
     is_fit = isinstance(result, Reconstruction) and not (
         result.method == likeliest.METHOD and result.direct_interval
     )
-    has_figure = not (corrects or is_fit)
-    is_wrong = result.contradiction == "gross" and is_refuted(session.history, corrects)
+    has_figure = not (session.task.corrects_readout or is_fit)
+    is_wrong = result.contradiction == "gross" and is_refuted(session.history, options)
     if not (is_wrong or (has_figure and _ends(result)[1] <= _SUSPICIOUS)):
         return []
     orders = ("first", "last") if is_planned else _REVERSES if has_outcomes else ("first", "all-last")
@@ -56,7 +56,7 @@ def misreadings(session: Session, result: Result, used: str, has_outcomes: bool 
         readings[_SWAPPED] = partial(_conjugated, session.history)
     lows = {}
     for name, reread in readings.items():
-        if not is_refuted(history := reread(), corrects):
+        if not is_refuted(history := reread(), options):
             lows[name] = _ends(session.protocol.conclude(history, finished=False))[0] if has_figure else 0
     best = max(lows, key=lows.__getitem__, default="")
     if not best or not (is_wrong or lows[best] > _ends(result)[1] + _FAR_BETTER):

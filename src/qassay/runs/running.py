@@ -10,6 +10,7 @@ from qassay.devices.jobs import FunctionDevice
 from qassay.errors import DeviceError, InputError
 from qassay.experiment.rounds import shots_used
 from qassay.protocols.checks.judgement import NO_CLAIM
+from qassay.protocols.readout import calibration
 from qassay.protocols.tasks import PROJECTOR_PLAN, Task
 from qassay.readers import Reading
 from qassay.readers.counts_table import CountsTable
@@ -42,6 +43,8 @@ def on_device(task: Task, device: Any, noise: str | None, seed: int | None, run:
         return _on_simulator(task, lambda _: device, None, seed, run)
     with Session.start(task, seed, run) as session, notices.collected() as given:
         real.bind(task.target, task.qubits, _device_seed(session))
+        if getattr(task.options, "in_order", False):
+            real.keep_order(retakes=not task.options.may_drift)
         session.use_device(real.name, real)
         _warn_ahead(session, seed)
         if not isinstance(real, FunctionDevice) and (pending := session.pending()) is not None:
@@ -62,11 +65,15 @@ def _on_simulator(
 ) -> Result:
     with Session.start(task, seed, run) as session, notices.collected() as given:
         simulator = seeded(_device_seed(session))
+        is_resumed = bool(session.parts)
+        if name is not None:  # the user's own simulator keeps its own clock
+            simulator.elapsed = shots_used(session.history)
         device = SimulatedDevice(simulator, name)
         session.use_device(device.name, device)
         _warn_ahead(session, seed)
         drive(session, device)
-        return finish(session, given, simulator)
+        # A drifting simulator does not know what an earlier process drew.
+        return finish(session, given, None if is_resumed and simulator.drifts else simulator)
 
 
 def _device_seed(session: Session) -> list[int]:
@@ -96,7 +103,8 @@ def _tried(task: Task, table: CountsTable) -> Result:
 
 def on_files(session: Session, sources: Sequence[Any], reading: Reading) -> Result:
     planned = session.task.options.leakage
-    if reading.leakage not in (None, planned) and (planned or reading.leakage == "fail"):
+    changes_claim = planned or reading.leakage == "fail" or session.task.options.may_drift
+    if reading.leakage not in (None, planned) and changes_claim:
         raise InputError(
             f"The run was not planned with leakage as {reading.leakage!r}, which changes what it claims. "
             "Plan a new one."
@@ -132,7 +140,11 @@ def finish(
     result = warned(result, given)
     if simulator is not None:
         if session.task.is_target(simulator.target):
-            result = replace(result, true_fidelity=simulator.fidelity())
+            shots = sum(
+                each.counts.total for each in session.history if not calibration.is_calibration(each.round)
+            )
+            claimed_shots = getattr(result, "averaged_shots", None) or shots
+            result = replace(result, true_fidelity=simulator.fidelity(last=claimed_shots or None))
         if isinstance(result, Reconstruction) and result.state is not None:
             result = replace(result, true_distance=simulator.distance(result.state))
     return _publish(session, result)

@@ -38,9 +38,7 @@ class Pending:
     def some(self, rows: np.ndarray, shots: np.ndarray) -> "Pending":
         """Some of the settings, with some of their shots."""
         chosen = zip((self.settings[row] for row in rows.tolist()), shots.tolist(), strict=True)
-        settings = tuple(
-            each if each.shots == number else replace(each, shots=number) for each, number in chosen
-        )
+        settings = tuple(each.with_shots(number) for each, number in chosen)
         return Pending(self.numbers[rows], self.since[rows], settings)
 
     def part(self, counts: Counts) -> Part:
@@ -136,7 +134,7 @@ class Session:
         """The rest of the open round, or a new round, or None at the end."""
         while not (self.history and self.history[-1].missing.any()):
             # A laboratory reads the warning after each round, but a device would go on spending.
-            if self._finished or (self.device and is_refuted(self.history, self.task.corrects_readout)):
+            if self._finished or (self.device and is_refuted(self.history, self.task.options)):
                 return None
             rng = np.random.default_rng(
                 np.random.SeedSequence(self.entropy, spawn_key=(0x5E77, len(self.history)))
@@ -231,7 +229,7 @@ def _check_same(folder: RunFolder, task: Task) -> None:
     stored = folder.task()
     pairs = {"task": (stored.kind, task.kind)}
     if stored.kind == task.kind:
-        pairs |= {name: (value, task.option_values[name]) for name, value in stored.option_values.items()}
+        pairs |= {name: (value, task.essentials[name]) for name, value in stored.essentials.items()}
     differences = [f"{name} = {was!r}, not {now!r}" for name, (was, now) in pairs.items() if was != now]
     if differences or not stored.is_target(task.target):
         what = differences[0] if differences else "another target"

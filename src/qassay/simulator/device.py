@@ -17,7 +17,7 @@ from qassay.simulator.engines.base import Measurements
 from qassay.simulator.engines.bit_strings import check_bit_strings, sample_bit_strings
 from qassay.simulator.engines.flips import flip, flip_pairs
 from qassay.simulator.noise import Noise
-from qassay.simulator.rounds import Rows
+from qassay.simulator.rounds import Asked
 from qassay.simulator.timeline import Timeline
 from qassay.simulator.truth import Truth
 from qassay.support.progress import progress
@@ -32,13 +32,12 @@ MAX_ROUND_BYTES = 2**31
 class Simulator:
     """A device that makes `target`, applies `noise` to its qubits, and measures.
 
+    Its attribute `elapsed` counts the shots so far, which are the clock of any drift.
+
     Args:
         target: A state or gate, or anything that `qassay.state` takes.
         noise: Text such as "depolarize=0.02,readout@1=0.01" or "phase=0..0.3,over=10000".
         seed: Every call gives fresh shots, and this fixes the whole series.
-
-    Attributes:
-        elapsed: The shots so far, which are the clock of any drift. A resumed run may set it.
 
     Example:
         >>> round(qassay.Simulator("bell", noise="depolarize=0.1").fidelity(), 4)
@@ -90,7 +89,7 @@ class Simulator:
         settings, qubits = list(settings), self.target.qubits
         if not isinstance(self.elapsed, int | np.integer) or self.elapsed < 0:
             raise InputError(f"elapsed={self.elapsed!r} is not a number of shots. Give an integer from 0 up.")
-        rows = Rows.of(settings)
+        rows = Asked.of(settings)
         check_bit_strings(rows.prepare[rows.calibrates].tolist(), qubits)
         if not self._engine.takes_inputs and any(rows.prepare[~rows.calibrates]):
             raise InputError(
@@ -120,7 +119,7 @@ class Simulator:
             self._truth.record(step, int(part.shots[~part.calibrates].sum()))
         return CountsByRound(Counts.join(parts).unpacked(qubits), len(settings))
 
-    def _run_step(self, step: int, rows: Rows, advance: Callable[[int], object]) -> Iterator[Counts]:
+    def _run_step(self, step: int, rows: Asked, advance: Callable[[int], object]) -> Iterator[Counts]:
         values = self._timeline.values(step)
         if (calibrates := rows.calibrates).any():
             noise, rng = channels.on_calibration(values), self._calibration_rng
@@ -143,7 +142,7 @@ class Simulator:
 
 
 def _sample(
-    rows: Rows,
+    rows: Asked,
     sampler: Callable[[Measurements, np.random.Generator], Iterator[Counts]],
     noise: channels.Channels,
     rng: np.random.Generator,

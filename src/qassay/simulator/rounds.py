@@ -19,7 +19,7 @@ MAX_ROUND_BITS = 10**11
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class Asked:
     """Some of a round's settings. Each field has one entry for each."""
 
     place: np.ndarray  # in the round

@@ -76,6 +76,8 @@ def mixture_bound(alternatives: Sequence[Wealth], alpha: float) -> float:
     # The average lies between the largest e-value and that divided by their number.
     low = max(wealth.bound(alpha / len(alternatives)) for wealth in alternatives)
     high = max(wealth.bound(alpha) for wealth in alternatives)
+    if math.isinf(high):
+        return high
     goal = math.log(len(alternatives) / alpha)
     return float(brentq(lambda mean: logsumexp(offsets - stakes * mean) - goal, low - 1e-9, high + 1e-9))
 
@@ -109,16 +111,25 @@ class Prospect:
     """How far below the mean the bound should lie after more observations, under the best bet."""
 
     def __init__(
-        self, past: Wealth, mean: float, alpha: float, deviations: np.ndarray, weights: np.ndarray, top: float
+        self,
+        past: Wealth,
+        mean: float,
+        alpha: float,
+        deviations: np.ndarray,
+        weights: np.ndarray,
+        top: float,
+        shared_variance: float = 0.0,
     ) -> None:
+        """`shared_variance` is that of an error which all the observations have in common."""
         self._bets = top * np.geomspace(1e-6, 1, 140)
         risks = np.maximum(np.outer(self._bets, deviations), -MAX_RISK)
         self._drag = (risks - np.log1p(risks)) @ weights
         self._debt = past.stake * mean - past.offset - math.log(alpha)
-        self._stake = past.stake
+        self._stake, self._shared_variance = past.stake, shared_variance
 
     def after(self, draws: float) -> tuple[float, float]:
         """The margin after so many observations, and the bet on each that gives it."""
-        margins = (self._debt + draws * self._drag) / (self._stake + draws * self._bets)
+        stakes = self._stake + draws * self._bets
+        margins = (self._debt + draws * self._drag) / stakes + self._shared_variance * stakes / 2
         best = int(margins.argmin())
         return float(margins[best]), float(self._bets[best])

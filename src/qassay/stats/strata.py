@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qassay.stats.betting import MAX_RISK, Wealth, bounded_wealth, mixture_bound
+from qassay.stats.shared_error import SharedError
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,9 @@ class Strata:
     families: np.ndarray | None = None
     # For each group, the share of its observations that may really have any other value.
     unsure: np.ndarray | float = 0.0
+    shared: SharedError | None = None  # an error that all the values have in common
+    shared_variance: float = 0.0  # a guess at its variance
+    shifts: tuple[float, float] = (0.0, 0.0)  # the quantity may be so much lower, or higher, besides `bias`
 
     @property
     def sizes(self) -> np.ndarray:
@@ -44,7 +48,7 @@ class Strata:
             units = sizes * shares
             deviations = (self.values - means[self.group]) / units[self.group]
             safe = MAX_RISK / max(float(((means - self.low) / units).max()), 1e-12)
-            best = math.sqrt(2 * nats / max(float((variances / units).sum()), 1e-24))
+            best = math.sqrt(2 * nats / max(float((variances / units).sum()) + self.shared_variance, 1e-24))
             for stake in (min(best, safe), min(0.6 * best, 0.75 * safe)):
                 wealth = bounded_wealth(
                     deviations, self.times * shares[self.group], float(means.sum()), stake
@@ -52,8 +56,8 @@ class Strata:
                 if np.any(self.unsure):
                     most, least = (np.log1p(stake * (end - means) / units) for end in (self.high, self.low))
                     wealth += Wealth(-float((self.unsure * units) @ (most - least)))
-                alternatives.append(wealth)
-        return self.constant + mixture_bound(alternatives, alpha) - self.bias
+                alternatives.append(wealth if self.shared is None else self.shared.charged(wealth, alpha))
+        return self.constant + mixture_bound(alternatives, alpha) - self.bias - self.shifts[0]
 
     def _shares(self, reach: np.ndarray, variances: np.ndarray, nats: float) -> np.ndarray:
         """For each group, its family's weight in a geometric mean of the families' wealths.
@@ -74,6 +78,7 @@ class Strata:
             high=-self.low,
             guessed_means=-self.guessed_means,
             constant=-self.constant,
+            shifts=self.shifts[::-1],
         )
         return -mirrored.lower_bound(alpha)
 

@@ -1,7 +1,7 @@
 """The tuned design: weights and a full table of scores, optimised together for a small target."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -35,7 +35,6 @@ class TunedDesign(ListedDesign):
         prepares: Sequence[str] | None = None,
     ) -> None:
         """The frame's settings have the bases `codes`, and for a gate the inputs `prepares`."""
-        self._frame, self._target = frame, target
         self._bases, self._prepares = paulis.to_strings(codes), prepares
         expected = tuning.expected(frame, target, fidelity)
         guess = tuning.cautious(expected, tuning.uniform_share(fidelity, epsilon))
@@ -49,10 +48,6 @@ class TunedDesign(ListedDesign):
         self.bias = tuned.bias + 2.0**-_SCORE_BITS / 2
         self.span = (float(self._scores.min()), float(self._scores.max()))
         self.forecast = Distribution.binned(self._scores, expected * tuned.weights[:, None])
-
-    @cached_property
-    def sensitivity(self) -> float:
-        return tuning.flip_sensitivity(self._frame, self._target, self.weights[:, None] * self._scores)
 
     def take(self, indices: np.ndarray, times: np.ndarray) -> Draws:
         return table_draws(self._scores, self._bases, self._prepares, indices, times)

@@ -119,17 +119,6 @@ def tune(
     return complete(frame, target, weights, frame.probabilities(dual) / guess)
 
 
-def flip_sensitivity(frame: Frame, target: Coordinates, table: np.ndarray) -> float:
-    """The most that flipping one qubit's zeros, and then its ones, moves Σ table · probabilities in sum."""
-    outcomes, most = np.arange(frame.outcomes), 0.0
-    for bit in 2 ** np.arange(frame.qubits):
-        change = table[:, outcomes ^ bit] - table
-        # |a| + |b| is the larger of |a + b| and |a − b|.
-        for form in (frame.form(change), frame.form(np.where(outcomes & bit, -change, change))):
-            most = max(most, np.abs(np.linalg.eigvalsh(target.operator(form))).max())
-    return float(most)
-
-
 def uniform_share(fidelity: float, epsilon: float) -> float:
     """For `cautious`. A wide interval calls for large bets, which only scores of small range allow."""
     return min(0.5, 0.1 * (1 - fidelity) + 2 * epsilon)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from qassay.experiment.contradictions import GROSS, Contradiction
-from qassay.results import Result, StateEstimate
+from qassay.results import Result, StateEstimate, Verdict
 from qassay.targets import State, Target
 
 NO_CLAIM = "No claim can be made."
@@ -46,4 +46,10 @@ def judged(result: Result, target: Target | None, contradictions: Iterable[Contr
             warnings += (
                 f"Entanglement is not claimed, since the fidelity clears its threshold by only {lead:.2g}.",
             )
+    # A correction trusts its model, so it is no safer than entanglement is.
+    if isinstance(result, Verdict) and result.preparation_sensitivity is not None:
+        lead = result.lower_bound - result.threshold
+        if result.verdict == "accept" and lead <= _LEVERAGE * worst.size:
+            result = replace(result, verdict="inconclusive")
+            warnings += (f"It is not accepted, since the fidelity clears its threshold by only {lead:.2g}.",)
     return replace(result, contradiction=result.contradiction or "mild", warnings=warnings)

@@ -7,15 +7,19 @@ import numpy as np
 
 from qassay.experiment import History, Measured, Round, axes
 from qassay.experiment.contradictions import Contradiction
+from qassay.experiment.options import Options
 from qassay.experiment.rounds import complete_rounds
 from qassay.experiment.settings import ParitySetting, in_standard_order
 from qassay.protocols.base import Protocol
 from qassay.protocols.checks.brightness import unexplained_counts
+from qassay.protocols.checks.crosstalk import correlated_flips
 from qassay.protocols.checks.independence import twins
 from qassay.protocols.checks.judgement import judged
 from qassay.protocols.checks.marginals import unequal_marginals
 from qassay.protocols.checks.positivity import impossible_frequencies
+from qassay.protocols.checks.steadiness import drift_within
 from qassay.protocols.counts.dataset import Dataset
+from qassay.protocols.readout import calibration
 from qassay.results import Plan, Result
 from qassay.targets import Target
 
@@ -27,9 +31,9 @@ _found: WeakKeyDictionary[Measured, list[Contradiction | None]] = WeakKeyDiction
 
 
 class Checked(Protocol):
-    def __init__(self, inner: Protocol, target: Target | None, corrects_readout: bool) -> None:
+    def __init__(self, inner: Protocol, target: Target | None, options: Options) -> None:
         self.qubits, self._inner, self._target = inner.qubits, inner, target
-        self._name, self._corrects = None if target is None else target.description, corrects_readout
+        self._name, self._options = None if target is None else target.description, options
 
     def plan(self) -> Plan:
         return self._named(self._inner.plan())
@@ -49,29 +53,51 @@ class Checked(Protocol):
 
     def conclude(self, history: History, finished: bool) -> Result:
         # A run that its counts have ended is not one that a limit cut short.
-        was_ended = finished and is_refuted(history, self._corrects)
+        was_ended = finished and is_refuted(history, self._options)
         result = self._inner.conclude(history, finished and not was_ended)
         result = replace(result, target=self._name, status="done" if was_ended else result.status)
-        return judged(result, self._target, contradictions(history, self._corrects))
+        return judged(result, self._target, contradictions(history, self._options))
 
 
-def is_refuted(history: History, corrects_readout: bool) -> bool:
+def is_refuted(history: History, options: Options) -> bool:
     """Whether no state comes near the counts, so that more of them would be wasted."""
-    return any(found.is_gross for found in contradictions(history, corrects_readout))
+    return any(found.is_gross for found in contradictions(history, options))
 
 
-def contradictions(history: History, corrects_readout: bool) -> list[Contradiction]:
+def contradictions(history: History, options: Options) -> list[Contradiction]:
     """The worst of each kind. A round is checked on its own, since earlier ones chose its shots."""
-    # Unequal readout errors can push raw frequencies a little outside what any state gives.
-    checks = [unequal_marginals, *[impossible_frequencies] * (not corrects_readout), twins]
-    for number, measured in enumerate(rounds := complete_rounds(history), 1):
-        if measured not in _found and measured.counts.exposure is not None:
-            _found[measured] = [unexplained_counts(Dataset(measured.round.settings, measured.counts))]
-        elif measured not in _found:
-            data, share = _telling(measured), 1 / (number * (number + 1))
-            _found[measured] = [None if data is None else check(data, share) for check in checks]
+    rounds, scored = complete_rounds(history), 0
+    for number, measured in enumerate(rounds, 1):
+        scored += measured.round.scorer is not None
+        if measured not in _found:
+            _found[measured] = _checked(measured, options, 1 / (number * (number + 1)), scored)
     kinds = (list(filter(None, kind)) for kind in zip(*(_found[each] for each in rounds), strict=True))
-    return [max(kind, key=lambda found: found.size) for kind in kinds if kind]
+    return [
+        *calibration.findings(options),
+        *(max(kind, key=lambda found: found.size) for kind in kinds if kind),
+    ]
+
+
+def _checked(measured: Measured, options: Options, share: float, scored: int) -> list[Contradiction | None]:
+    if measured.counts.exposure is not None:
+        return [unexplained_counts(Dataset(measured.round.settings, measured.counts))]
+    is_twirled, data = getattr(options, "twirl", False), _telling(measured)
+    # Crosstalk, or drift between blocks, makes settings disagree without harm where the claim allows for it.
+    is_one_state = not (is_twirled or options.may_drift)
+    checks = {
+        unequal_marginals: is_one_state,
+        # Unequal readout errors can push raw frequencies a little outside what any state gives.
+        impossible_frequencies: is_one_state and not getattr(options, "readout", False),
+        twins: True,
+    }
+    is_calibration = calibration.is_calibration(measured.round)
+    return [
+        *(check(data, share) if applies and data is not None else None for check, applies in checks.items()),
+        drift_within(measured, scored),
+        correlated_flips(measured.round.settings, measured.counts, share)
+        if is_calibration and not is_twirled
+        else None,
+    ]
 
 
 def _telling(measured: Measured) -> Dataset | None:

@@ -1,7 +1,6 @@
 """Counts that were already taken, in the form that their analyses share."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,12 +10,11 @@ from qassay.algebra import paulis
 from qassay.algebra.frames.frame import Frame
 from qassay.algebra.frames.likelihood import Likelihood
 from qassay.algebra.frames.projectors import Projectors
-from qassay.designs import correction
 from qassay.designs.tuned.tuned_gates import gate_frame
-from qassay.experiment import Counts, Setting, axes
+from qassay.experiment import Counts, Scorer, Setting, axes
 from qassay.experiment.settings import ParitySetting
+from qassay.protocols.counts.correcting import Correction
 from qassay.protocols.estimate.estimator import Estimate
-from qassay.stats.readout import Calibration
 from qassay.stats.strata import Strata
 from qassay.support.wording import listed
 
@@ -35,8 +33,7 @@ _AXIS_DECIMALS = 3
 class Dataset:
     settings: tuple[Setting, ...]
     counts: Counts
-    calibration: Calibration | None = None  # to correct the readout with
-    calibration_alpha: float = 0.0
+    correction: Correction | None = None  # of the readout
     drawn: str | None = None  # how the user says that the settings were drawn
 
     def finished(self, strata: Strata) -> Strata:
@@ -45,30 +42,11 @@ class Dataset:
             return strata
         return replace(strata, families=_families(self), unsure=self.rounding)
 
-    def corrected(
-        self,
-        raw: Strata,
-        values: Callable[[np.ndarray], np.ndarray],
-        sensitivity: Callable[[], float] | None = None,
-    ) -> Strata:
-        """The same strata under readout correction, if there is any. `values` takes the inverse matrices."""
-        if self.calibration is None:
-            return self.finished(raw)
-        low, high = correction.stretched(raw.low, raw.high, self.calibration)
-        score_range = float((raw.high - raw.low).sum())
-        margin = self.calibration.bias(
-            score_range, sensitivity() if sensitivity else score_range, self.calibration_alpha
-        )
-        return replace(
-            raw,
-            values=values(self.calibration.inverses()),
-            low=low,
-            high=high,
-            guessed_variances=correction.inflated(
-                raw.guessed_variances, raw.high - raw.low, self.calibration
-            ),
-            bias=raw.bias + margin,
-        )
+    def corrected(self, raw: Strata, scorer: Scorer) -> tuple[Strata, float | None]:
+        """The same strata under any readout correction, and then their sensitivity to preparation error."""
+        if self.correction is None:
+            return self.finished(raw), None
+        return self.correction.applied(raw, scorer, self.counts)
 
     @cached_property
     def shots(self) -> np.ndarray:
@@ -179,9 +157,10 @@ def _families(data: Dataset) -> np.ndarray:
     return families
 
 
-def two_sided(strata: Strata, alpha: float, method: str) -> Estimate:
+def two_sided(strata: Strata, alpha: float, method: str, sensitivity: float | None = None) -> Estimate:
     low, high = strata.lower_bound(alpha / 2), strata.upper_bound(alpha / 2)
-    return Estimate(strata.mean(), low, high, details={"method": method})
+    details = {"method": method, "preparation_sensitivity": sensitivity}
+    return Estimate(strata.mean(), low, high, details=details)
 
 
 def only_bounds(low: float, high: float, method: str, missing: list[str], remedy: str = "") -> Estimate:

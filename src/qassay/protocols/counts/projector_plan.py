@@ -46,9 +46,9 @@ class _Choice:
 
 class ProjectorPlan(Protocol):
     def __init__(self, target: State | Gate, goal: Goal) -> None:
-        if isinstance(target, Gate) or goal.readout or goal.leakage:
+        if isinstance(target, Gate) or goal.readout or goal.leakage or goal.in_order:
             raise InputError(
-                f"The method {METHOD} serves a state, with neither readout nor leakage. Leave those out."
+                f"The method {METHOD} serves a state, without readout, leakage or in_order. Leave those out."
             )
         check_width(target.qubits)
         self.qubits, self._target, self._goal = target.qubits, target, goal

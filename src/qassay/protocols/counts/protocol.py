@@ -8,9 +8,9 @@ from qassay.algebra.frames import frame
 from qassay.errors import InputError, LimitError
 from qassay.experiment import Counts, History
 from qassay.experiment.options import CountsGoal
-from qassay.protocols import calibration
 from qassay.protocols.base import Protocol, expenses
 from qassay.protocols.counts import subgroups, tables, wide
+from qassay.protocols.counts.correcting import Correction
 from qassay.protocols.counts.dataset import Dataset
 from qassay.protocols.counts.gate_counts import gate_estimate
 from qassay.protocols.counts.projector_counts import projector_estimate
@@ -18,8 +18,10 @@ from qassay.protocols.counts.random_stabilizers import stabilizer_estimate
 from qassay.protocols.counts.shadows import shadow_estimate
 from qassay.protocols.estimate.claims import word_result
 from qassay.protocols.estimate.estimator import Estimate, checked_for_range, possible
+from qassay.protocols.readout import calibration
 from qassay.results import Result
 from qassay.stats.binomial import clopper_pearson
+from qassay.stats.shared_error import Levels
 from qassay.targets import Gate, State
 
 CHOSEN_BLINDLY = "the settings and their shots were not chosen by looking at these outcomes"
@@ -58,8 +60,11 @@ class ExistingCounts(Protocol):
                 "taken without its plan. Leave the method out, or start from `qassay plan`."
             )
         if goal.readout is True:
+            raise InputError(calibration.ALREADY_TAKEN)
+        if goal.in_order:
             raise InputError(
-                "Counts already taken need a calibration that was too. Give its file as readout."
+                "in_order draws a setting for each shot, so it cannot judge counts that were taken without "
+                "its plan. Leave it out, or start from `qassay plan`."
             )
         if goal.drawn and isinstance(target, Gate):
             raise InputError("drawn serves the counts of a state. Leave it out for a gate.")
@@ -87,11 +92,11 @@ class ExistingCounts(Protocol):
             raise InputError(
                 "A mean cannot be corrected for readout. Give whole outcomes, or leave readout out."
             )
-        known, share = calibration.from_option(self._goal.readout), calibration.CALIBRATION_ALPHA * alpha
-        corrected = _estimate(
-            self._target, replace(data, calibration=known, calibration_alpha=share), alpha - share
-        )
-        return replace(corrected, raw=raw, assumptions=(*raw.assumptions, calibration.READOUT_MODEL))
+        levels, error = Levels.of(alpha), self._goal.preparation_error
+        correction = Correction(calibration.from_option(self._goal.readout), error, levels)
+        corrected = _estimate(self._target, replace(data, correction=correction), 2 * levels.bet)
+        model = calibration.with_preparation(calibration.INDEPENDENT_FLIPS, error)
+        return replace(corrected, raw=raw, assumptions=(*raw.assumptions, model))
 
 
 def _estimate(target: State | Gate, data: Dataset, alpha: float) -> Estimate:
@@ -104,7 +109,7 @@ def _estimate(target: State | Gate, data: Dataset, alpha: float) -> Estimate:
     for analysis, corrects_readout in _ANALYSES:
         if (estimate := analysis(target, data, alpha)) is None:
             continue
-        if data.calibration is not None and not corrects_readout:
+        if data.correction is not None and not corrects_readout:
             raise LimitError(
                 f"The analysis that these counts need, {estimate.details['method']}, cannot correct the "
                 "readout. A table of shots on a few qubits can, and a GHZ parity scan at any width. Leave "

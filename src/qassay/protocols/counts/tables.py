@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -24,7 +23,6 @@ MAX_TABLE_QUBITS = 12
 
 _TUNED_FOR = 0.9
 _WORK = 3e8  # table entries times solver steps
-_EIGENVALUES = 4**10  # past this size they take minutes, and the scores' range stands in for the sensitivity
 _SLOW_BOUNDS = (
     "These settings do not determine the fidelity, so only bounds can be given. At this size the search for "
     "them takes minutes. If they were drawn at random, say so with drawn, for a value in seconds. So do the "
@@ -51,20 +49,23 @@ def from_table(
 ) -> Estimate | None:
     """A value where the settings determine it; else bounds; None where the target is too large for those."""
     if (tuned := unbiased_scores(data, target)) is not None:
-        strata = _strata(data, target, tuned.weights[:, None] * tuned.scores)
-        return two_sided(replace(strata, bias=strata.bias + tuned.bias), alpha, "tuned-scores")
+        strata, sensitivity = _strata(data, target, tuned.weights[:, None] * tuned.scores)
+        return two_sided(replace(strata, bias=strata.bias + tuned.bias), alpha, "tuned-scores", sensitivity)
     if target.values.size > witness.MAX_COORDINATES:
         return None
     if target.values.size == witness.MAX_COORDINATES:
         warnings.warn(_SLOW_BOUNDS, QassayWarning, stacklevel=2)
-    ends = []
+    ends, falls = [], []
     for sign in (1, -1):
         table, constant = witness.below(data.frame, target, sign, data.shots, alpha / 2)
-        ends.append(sign * (constant + _strata(data, target, table).lower_bound(alpha / 2)))
-    return only_bounds(ends[0], ends[1], "witness-bounds", missing())
+        strata, sensitivity = _strata(data, target, table)
+        ends.append(sign * (constant + strata.lower_bound(alpha / 2)))
+        falls.append(sensitivity)
+    bounds = only_bounds(ends[0], ends[1], "witness-bounds", missing())
+    return replace(bounds, details=bounds.details | {"preparation_sensitivity": falls[0]})
 
 
-def _strata(data: Dataset, target: Coordinates, table: np.ndarray) -> Strata:
+def _strata(data: Dataset, target: Coordinates, table: np.ndarray) -> tuple[Strata, float | None]:
     counts, frame = data.counts, data.frame
     table = frame.recorded(table) if data.is_parity.any() else table
     guessed = [tuning.moments(table, frame.probabilities(target.guess(fidelity))) for fidelity in GUESSES]
@@ -79,13 +80,7 @@ def _strata(data: Dataset, target: Coordinates, table: np.ndarray) -> Strata:
         np.array([variances for _, variances in guessed]),
         bias=float((high - low) @ data.distance_from(data.directions)),
     )
-    return data.corrected(
-        raw,
-        lambda inverses: ScoreTable(table, np.arange(len(table))).corrected(counts, inverses),
-        partial(tuning.flip_sensitivity, frame, target, table)
-        if target.values.size <= _EIGENVALUES
-        else None,
-    )
+    return data.corrected(raw, ScoreTable(table, np.arange(len(table))))
 
 
 def small_state(target: State, data: Dataset, alpha: float) -> Estimate | None:

@@ -49,11 +49,11 @@ def parity_scan(target: State, data: Dataset, alpha: float) -> Estimate | None:
     raw = event_strata(
         counts.setting, ~checks.raw(counts), counts.count, gains, rates, 0.5 + weights.sum(), bias
     )
-    strata = data.corrected(
-        raw, lambda inverses: gains[counts.setting] * (1 - checks.corrected(counts, inverses))
-    )
+    strata, sensitivity = data.corrected(raw, replace(checks, offset=gains, scale=-gains))
     warning = f"The angles as written widen the interval by {bias:.2g} at each end. {SCAN_ADVICE}"
-    return replace(two_sided(strata, alpha, "parity-scan"), warnings=(warning,) * bool(bias > SMALL_BIAS))
+    return replace(
+        two_sided(strata, alpha, "parity-scan", sensitivity), warnings=(warning,) * bool(bias > SMALL_BIAS)
+    )
 
 
 def ghz_populations(target: State, data: Dataset, alpha: float) -> Estimate | None:

@@ -12,12 +12,12 @@ from qassay.designs.importance.terms import TermScores
 from qassay.experiment import Goal, History, Round
 from qassay.experiment.rounds import settings_used, shots_used
 from qassay.limits import DEFAULT_MAX_SETTINGS
-from qassay.protocols.estimate import drift, recalculation
+from qassay.protocols.estimate import recalculation
 from qassay.protocols.estimate.bets import Bets
 from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator, half_width, hull
-from qassay.protocols.estimate.evidence import pooled, weigh
+from qassay.protocols.estimate.evidence import pooled
+from qassay.protocols.estimate.judging import judged_bets
 from qassay.protocols.estimate.sizing import SPARING, Size, Sizer
-from qassay.protocols.failures import surplus_warnings
 from qassay.stats.search import smallest
 from qassay.stats.star_bets import Stakes
 
@@ -46,7 +46,15 @@ _RETUNING = 0.7  # the logarithm of the factor in the infidelity that is worth a
 class Adaptive(Estimator):
     """`family` gives the design for a guessed fidelity. All of its designs must use the same settings."""
 
-    def __init__(self, name: str, family: Callable[[float], Design], goal: Goal, clips: bool = True) -> None:
+    def __init__(
+        self,
+        name: str,
+        family: Callable[[float], Design],
+        goal: Goal,
+        clips: bool = True,
+        shared_variance: float = 0.0,
+    ) -> None:
+        self._shared_variance = shared_variance  # of an error that all scores have in common, to size for
         self._clips = clips  # whether the mean is a fidelity, whose interval ends at 0 and 1
         self.name, self._family, self._goal = name, cache(family), goal
 
@@ -63,8 +71,12 @@ class Adaptive(Estimator):
         return Cost(shots, settings, changes, len(shares), size.half_width)
 
     def propose(self, history: History, rng: np.random.Generator) -> Round | None:
+        return None if history and self.estimate(history).reached else self.next_round(history, rng)
+
+    def next_round(self, history: History, rng: np.random.Generator) -> Round | None:
+        """None only at a limit."""
         shots_left = self._goal.shot_limit - shots_used(history)
-        if history and (shots_left < 1 or Bets.of(history[-1]).is_last or self.estimate(history).reached):
+        if history and (shots_left < 1 or Bets.of(history[-1]).is_last):
             return None
         guess = self._guess(history)
         design, sizer, size = self._next(history, guess)
@@ -75,7 +87,7 @@ class Adaptive(Estimator):
             drawn = design.draw(draws, size.repeats, rng, shots_left)
         else:
             drawn = design.draw_in_turn(draws, size.repeats, rng)
-            drawn, is_full = _until_full(drawn, settings_used(history), self._goal.setting_limit)
+            drawn, is_full = until_full(drawn, settings_used(history), self._goal.setting_limit)
             is_last |= is_full
         recalculated = None
         if sizer.recalculates:
@@ -99,23 +111,15 @@ class Adaptive(Estimator):
             bias=design.bias,
             is_last=is_last or (isinstance(drawn.scorer, TermScores) and drawn.scorer.unseen > 0),
             recalculation=recalculated,
+            weighs_shots=True,
         )
         return replace(drawn, analysis=bets)
 
     def estimate(self, history: History) -> Estimate:
-        evidence, alpha = pooled(history), self._goal.alpha / 2
-        ends, floor = evidence.interval(alpha), evidence.normal_interval(alpha)
-        if recalculation.is_used(history):
-            ends = recalculation.candidates(history, alpha).interval()
-            # Rounds that differ pull these ends together. Runs of the first release keep what they reported.
-            ends = hull(ends, floor) if Bets.of(history[0]).own_bets else ends
-        warnings = surplus_warnings([each for each in history if each.round.sampling == "fresh"])
-        estimate = Estimate(evidence.mean, *ends, self._width(*ends) <= self._goal.epsilon, warnings=warnings)
-        rounds = [tails for measured in history if (tails := weigh(measured).tails) is not None]
-        return drift.compared(estimate, rounds, floor, is_fidelity=self._clips)
+        return judged_bets(history, self._goal, self._clips)
 
     def _width(self, low: float, high: float) -> float:
-        return half_width(low, high) if self._clips else (high - low) / 2
+        return half_width(low, high, self._clips)
 
     def _draws(self, history: History, size: Size, drawn: float, is_pilot: bool) -> int:
         if len(history) >= _OPENING_ROUNDS and recalculation.is_used(history):
@@ -135,7 +139,7 @@ class Adaptive(Estimator):
         candidates, attempt = recalculation.candidates(history, self._goal.alpha / 2), len(history) - 1
         goal, evidence = (
             self._goal.epsilon * max(1 - _CLOSING_CAUTION * attempt**2, _LOWEST_AIM),
-            pooled(history),
+            pooled(history, by_shots=True),
         )
 
         def is_enough(draws: int) -> bool:
@@ -164,7 +168,7 @@ class Adaptive(Estimator):
     def _next(self, history: History, guess: float) -> tuple[Design, Sizer, Size]:
         """The design, its sizer, and what it would take to finish."""
         goal, design = self._goal, self._family(guess)
-        sizer = Sizer(design, goal, history, guess, self._clips)
+        sizer = Sizer(design, goal, history, guess, self._clips, self._shared_variance)
         shots_left, draws_left = goal.shot_limit - shots_used(history), math.inf
         if design.variety.size > goal.setting_limit:
             used = len(settings_used(history))
@@ -174,14 +178,14 @@ class Adaptive(Estimator):
             draws_left = goal.setting_limit - used if math.isinf(design.span[1]) else draws_left
         size = sizer.best(shots_left, draws_left, may_repeat=False)
         is_short_of_draws = size.draws > SPARING * draws_left or sizer.least_repeats > 1
-        if is_short_of_draws or goal.has_clock or math.isinf(design.span[1]):
+        if is_short_of_draws or goal.has_clock or design.prefers_repeats or math.isinf(design.span[1]):
             # Draws with several shots each take a row apiece, even where their settings coincide.
             shared = sizer.best(shots_left, min(draws_left, DEFAULT_MAX_SETTINGS), may_repeat=True)
             size = shared if shared.repeats > 1 else size
         return design, sizer, size
 
 
-def _until_full(drawn: Round, used: set[tuple[str, ...]], limit: int) -> tuple[Round, bool]:
+def until_full(drawn: Round, used: set[tuple[str, ...]], limit: int) -> tuple[Round, bool]:
     """Keep draws until there are `limit` distinct settings, and say whether there are.
 
     Whether a draw is kept depends only on earlier ones, so the bets stay fair.

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from qassay.experiment import Analysis
 from qassay.stats import star_bets
 from qassay.support.records import Stored
@@ -24,4 +26,8 @@ class Bets(Analysis, kind="bets"):
     is_last: bool
     own_bets: tuple[float, float] | None = None  # to compare the round with others; old runs lack them
     recalculation: Recalculation | None = None
-    reach: tuple[float, float, float] | None = None  # under readout correction, for `Calibration.bias`
+    reach: tuple[float, float, float] | None = None  # of an old run's readout correction, for its margin
+    weighs_shots: bool = False  # whether the interval holds the mean over the shots; old runs' need not
+
+    def as_fidelity(self, scores: np.ndarray) -> np.ndarray:
+        return scores

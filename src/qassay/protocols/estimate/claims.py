@@ -41,7 +41,8 @@ def _worded(target: Target, estimate: Estimate, confidence: float, common: dict[
     fields: dict[str, Any] = (
         common | estimate.details | {"confidence": confidence, "warnings": estimate.warnings}
     )
-    assumptions = (*basic_assumptions(target), *estimate.assumptions)
+    copies, trust = basic_assumptions(target)
+    assumptions = (estimate.copies or copies, trust, *estimate.assumptions)
     if (raw := estimate.raw) is not None:
         assumptions = (assumptions[0], TRUSTED_AXES, *estimate.assumptions)
         raw_interval = possible(raw.low - target.slack, raw.high + target.slack)

@@ -12,6 +12,7 @@ from qassay.errors import InputError, LimitError
 from qassay.experiment import Goal, History, Round
 from qassay.protocols.estimate.adaptive import Adaptive
 from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator, possible
+from qassay.protocols.estimate.in_order import InOrder
 from qassay.targets import State
 
 IS_A_BOUND = (
@@ -29,7 +30,7 @@ class ConeBound(Estimator):
     def __init__(self, target: State, goal: Goal) -> None:
         self._target = target
         self._stored: ConeScores | None = None
-        self._inner = Adaptive(
+        self._inner = (InOrder if goal.in_order else Adaptive)(
             self.name, lambda guess: light_cone.LightCones(self._tables, guess), goal, clips=False
         )
 
@@ -62,7 +63,12 @@ class ConeBound(Estimator):
         details = {"qubit_terms": tuple(_qubit_terms(history).tolist())}
         low = possible(bound.low, bound.high)[0]
         return replace(
-            bound, value=None, low=low, high=1.0, warnings=(*bound.warnings, IS_A_BOUND), details=details
+            bound,
+            value=None,
+            low=low,
+            high=1.0,
+            warnings=(*bound.warnings, IS_A_BOUND),
+            details=bound.details | details,
         )
 
 

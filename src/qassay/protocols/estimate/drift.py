@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from qassay.experiment.contradictions import FALSE_ALARMS, Contradiction
+from qassay.experiment.contradictions import DRIFT_ADVICE, FALSE_ALARMS, Contradiction
 from qassay.protocols.estimate.estimator import Estimate, out_of_range, possible
 from qassay.stats.agreement import Tails, disagreement
 from qassay.support.wording import Interval
@@ -25,7 +25,7 @@ def compared(estimate: Estimate, rounds: Sequence[Tails], pooled: Interval, is_f
         f"The rounds disagree by {abs(was - became):.2g}: round {first + 1} gives {was:.3f} and round "
         f"{second + 1} gives {became:.3f}. The device has probably drifted, or was changed between them. "
         "More shots cannot mend that, so the run ends here, with an interval widened to hold both. "
-        "Recalibrate, or use a shorter run.",
+        f"{DRIFT_ADVICE}",
         abs(was - became),
     )
     if is_fidelity and estimate.value is not None:

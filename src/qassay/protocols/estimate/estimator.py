@@ -32,6 +32,7 @@ class Estimate:
     low: float = 0.0
     high: float = 1.0
     reached: bool = False  # whether the precision that was asked for has been reached
+    copies: str | None = None  # what is assumed of the shots, in place of their being alike and independent
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     contradictions: tuple[Contradiction, ...] = ()
@@ -39,9 +40,9 @@ class Estimate:
     details: dict[str, Any] = field(default_factory=dict)  # further fields of the result
 
 
-def half_width(low: float, high: float) -> float:
-    """Of an interval once it is clipped to [0, 1]."""
-    return (min(max(high, 0), 1) - min(max(low, 0), 1)) / 2
+def half_width(low: float, high: float, clips: bool = True) -> float:
+    """Of an interval, once it is clipped to [0, 1] if it is."""
+    return (min(max(high, 0), 1) - min(max(low, 0), 1)) / 2 if clips else (high - low) / 2
 
 
 def hull(first: Interval, second: Interval) -> Interval:
@@ -89,6 +90,10 @@ class Estimator(ABC):
     @abstractmethod
     def forecast(self) -> Cost:
         """The expected cost of the whole run."""
+
+    def blind_forecast(self) -> Cost:
+        """What the choice among estimators goes by. It must not depend on outcomes that the claim rests on."""
+        return self.forecast()
 
     @abstractmethod
     def propose(self, history: History, rng: np.random.Generator) -> Round | None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -55,29 +56,28 @@ def weigh(measured: Measured) -> Evidence:
 
 def _weigh_bounded(measured: Measured) -> Evidence:
     fixed, counts, scores = Bets.of(measured), measured.counts, measured.scores()
-    centre, rows, between = fixed.centre, len(measured.shots), None
-    if measured.round.sampling == "fresh":
-        # Surplus shots are no further draws. Averaging the log-wealth over them is valid, by Jensen.
-        draws, values, times = measured.round.shots.sum(), scores, measured.planned_counts
-    else:
-        draws, values, times = rows, counts.means(scores, rows), np.ones(rows)
-        between = _between_share(measured, scores, values)
-    deviations = (values - centre) / draws  # whose means add up to F − centre
-
-    def wealth(sign: int, bet: float) -> Wealth:
-        return bounded_wealth(sign * deviations, times, sign * centre, draws * bet).allowing(fixed.bias)
-
-    mean = centre + float(times @ deviations)
-    spread = (values - mean) / draws
+    values, times, _ = measured.observations(scores)
+    draws = measured.round.shots.sum() if measured.round.sampling == "fresh" else len(values)
+    mean = fixed.centre + float(times @ ((values - fixed.centre) / draws))
+    spread, shots, between = (values - mean) / draws, Distribution.binned(scores, counts.count), None
+    if measured.round.sampling == "shared":
+        shots, between = _spread_of_shots(measured, scores, values)
     return replace(
-        _evidence(mean, wealth, fixed),
+        _evidence(mean, partial(wealth_of, values, times, fixed), fixed),
         variance=float(times @ spread**2),
         third_moment=float(times @ spread**3),
         scores=scores,
-        shots=Distribution.binned(scores, counts.count),
+        shots=shots,
         draws=float(draws),
         between=between,
     )
+
+
+def wealth_of(values: np.ndarray, times: np.ndarray, fixed: Bets, sign: int, bet: float) -> Wealth:
+    """From a round's bounded observations: about F for the sign 1, and about −F for −1."""
+    draws = round(float(times.sum()))
+    deviations = sign * (values - fixed.centre) / draws  # whose means add up to ±(F − centre)
+    return bounded_wealth(deviations, times, sign * fixed.centre, draws * bet).allowing(fixed.bias)
 
 
 def _evidence(mean: float, wealth: Callable[[int, float], Wealth], fixed: Bets) -> Evidence:
@@ -87,12 +87,18 @@ def _evidence(mean: float, wealth: Callable[[int, float], Wealth], fixed: Bets) 
     return Evidence(mean, wealth(1, bets[0]), wealth(-1, bets[1]), tails)
 
 
-def _between_share(measured: Measured, scores: np.ndarray, means: np.ndarray) -> float:
-    """The share of the scores' variance that repeating a setting does not average away."""
-    counts = measured.counts
-    within = counts.count @ (scores - means[counts.setting]) ** 2 / max(counts.total - len(means), 1)
+def _spread_of_shots(measured: Measured, scores: np.ndarray, means: np.ndarray) -> tuple[Distribution, float]:
+    """The scores' distribution, and the share of its variance that repeating a setting does not average away.
+
+    A draw that was planned more shots than others counts as one with less noise.
+    """
+    counts, planned = measured.counts, measured.round.shots
+    scarcity = (planned.mean() / planned)[counts.setting]
+    noise, weights = (scores - means[counts.setting]) * np.sqrt(scarcity), counts.count * scarcity
+    within = weights @ noise**2 / max(counts.total - len(means), 1)
     between = max(float(means.var()) - within * len(means) / counts.total, 0.0)
-    return between / (between + within) if between else 0.0
+    evened = scores if np.ptp(planned) == 0 else means[counts.setting] + noise
+    return Distribution.binned(evened, weights), between / (between + within) if between else 0.0
 
 
 def _weigh_terms(measured: Measured) -> Evidence:
@@ -102,14 +108,18 @@ def _weigh_terms(measured: Measured) -> Evidence:
     def wealth(sign: int, bet: float) -> Wealth:
         return heavy_tailed_wealth(sign * values, terms.unseen, sign * fixed.centre, bet, terms.second_moment)
 
-    return _evidence(float(values.mean()) if len(values) else fixed.centre, wealth, fixed)
+    if not len(values):
+        return _evidence(fixed.centre, wealth, fixed)
+    return replace(_evidence(float(values.mean()), wealth, fixed), variance=float(values.var()) / len(values))
 
 
-def pooled(history: History) -> Evidence:
-    """All rounds together. Each counts towards the mean by its stakes, which were fixed before it."""
+def pooled(history: History, by_shots: bool = False) -> Evidence:
+    """All rounds together. Each counts towards the mean by its stakes, or else by its planned shots."""
     rounds = [weigh(measured) for measured in history]
-    stakes = np.array([evidence.lower.stake + evidence.upper.stake for evidence in rounds])
-    weights = stakes / stakes.sum()
+    weights = np.array([evidence.lower.stake + evidence.upper.stake for evidence in rounds])
+    if by_shots and (shots := np.array([measured.round.shots.sum() for measured in history])).any():
+        weights = shots
+    weights = weights / weights.sum()
     return Evidence(
         float(weights @ [evidence.mean for evidence in rounds]),
         sum((evidence.lower for evidence in rounds), Wealth()),

@@ -36,6 +36,10 @@ class Look(Analysis, kind="look"):
     share: float  # of the error probability, for the look after this round
     thinning_seed: int
     holds_pooled: bool = True  # the first release did not widen the interval to hold the pooled one
+    gap: float | None = None  # which old runs lack
+
+    def as_fidelity(self, scores: np.ndarray) -> np.ndarray | None:
+        return None if self.gap is None else 1 - (1 - scores) / self.gap
 
 
 def _next_look(shape: int) -> tuple[int, float]:
@@ -84,7 +88,8 @@ class ExactBinomial(Estimator):
             return None
         trials, shape, share = self._next(_stages(history), left)
         drawn = self._strategy.sample(trials, rng, merge=True)
-        return replace(drawn.to_round(drawn.times), analysis=Look(shape, share, int(rng.integers(2**63))))
+        look = Look(shape, share, int(rng.integers(2**63)), gap=self._strategy.gap)
+        return replace(drawn.to_round(drawn.times), analysis=look)
 
     def estimate(self, history: History) -> Estimate:
         stages = _stages(history)
@@ -92,8 +97,10 @@ class ExactBinomial(Estimator):
             self._interval(stages[: index + 1], Look.of(measured).share)
             for index, measured in enumerate(history)
         ]
-        low, high = min(looks, key=lambda look: half_width(*look))
         gap, pooled = self._strategy.gap, self._pooled(stages)
+        if Look.of(history[-1]).gap is not None:  # or a narrow look from before a drift would stay for ever
+            looks = [hull(look, pooled) for look in looks]
+        low, high = min(looks, key=lambda look: half_width(*look))
         if Look.of(history[0]).holds_pooled or low > high:
             low, high = hull((low, high), pooled)
         estimate = Estimate(

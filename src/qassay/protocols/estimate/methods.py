@@ -16,12 +16,13 @@ from qassay.experiment import Goal, History, Round
 from qassay.experiment.options import GateMethod, StateMethod
 from qassay.protocols.estimate.adaptive import Adaptive
 from qassay.protocols.estimate.cone_bound import ConeBound
-from qassay.protocols.estimate.corrected import correcting
 from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator
 from qassay.protocols.estimate.exact import ExactBinomial
 from qassay.protocols.estimate.flammia_liu import FlammiaLiu
+from qassay.protocols.estimate.in_order import InOrder
+from qassay.protocols.readout.corrected import correcting
 from qassay.support.arguments import one_of
-from qassay.targets import Gate, State, Target
+from qassay.targets import Gate, State
 
 _VALUE_IN_REACH_QUBITS = 10  # up to here `auto` needs no bound to fall back on
 
@@ -82,11 +83,12 @@ def candidates(target: State | Gate, goal: Goal, one_sided: bool, every: bool = 
     """
     noun, methods = ("gate", GateMethod) if isinstance(target, Gate) else ("state", StateMethod)
     is_auto = one_of(f"The method for a {noun}", goal.method, get_args(methods)) == "auto"
+    offers = designs.offers(target, goal, every) if is_auto else ()
     if goal.readout:
-        return correcting(designs.offers(target, goal, every) if is_auto else (), target.qubits, goal)
-    if goal.leakage == "fail":
-        return _scoring_leaks(designs.offers(target, goal, every) if is_auto else (), goal)
-    found = list(_automatic(target, goal, every)) if is_auto else []
+        return correcting(offers, target, goal)
+    if goal.leakage == "fail" or (goal.in_order and goal.method != "light-cone"):
+        return _bounded(offers, goal, every)
+    found = list(_automatic(offers, target.qubits, goal, every))
     if isinstance(target, Gate):
         return found if is_auto else [_for_gate(target, goal)]
     if goal.method == "flammia-liu":
@@ -104,30 +106,34 @@ def candidates(target: State | Gate, goal: Goal, one_sided: bool, every: bool = 
     ]
 
 
-def _automatic(target: Target, goal: Goal, every: bool) -> Iterator[Estimator]:
-    for offer in designs.offers(target, goal, every):
+def _automatic(offers: Iterable[Offer], qubits: int, goal: Goal, every: bool) -> Iterator[Estimator]:
+    for offer in offers:
         if offer.exact is not None:
             yield (exact := ExactBinomial(offer.exact, goal))
             is_one_setting = offer.is_final and offer.exact.variety.size == 1
             if not every and (is_one_setting or not exact.settings_matter):
                 return
         betting = partial(Adaptive, offer.name, offer.design)
-        yield FromAverage(offer.name, betting, target.qubits, goal) if offer.gives_average else betting(goal)
+        yield FromAverage(offer.name, betting, qubits, goal) if offer.gives_average else betting(goal)
 
 
-def _scoring_leaks(offers: Iterable[Offer], goal: Goal) -> list[Estimator]:
-    """Bets on bounded scores, to which a leaked shot adds one more of 0."""
-    found: list[Estimator] = [
-        Adaptive(offer.name, offer.design, goal)
-        for offer in offers
-        if offer.is_bounded and not offer.gives_average
-    ]
-    if not found:
-        raise LimitError(
-            "Leakage can count as failure under the method auto, for stabilizer and Dicke states, Clifford "
-            "gates, states of up to 12 qubits and gates of up to 4. Give leakage as 'discard'."
-        )
-    return found
+def _bounded(offers: Iterable[Offer], goal: Goal, every: bool) -> list[Estimator]:
+    """Bets on bounded scores, which hold in order, and to which a leaked shot adds one more of 0."""
+    found: list[Estimator] = []
+    for offer in offers:
+        if offer.is_bounded and not offer.gives_average:
+            found.append((InOrder if goal.in_order else Adaptive)(offer.name, offer.design, goal))
+            if goal.in_order and offer.exact is not None and not (goal.settings_cost or every):
+                break  # other designs only save settings, and may leave the Pauli axes for that
+    if found:
+        return found
+    reach = (
+        "under the method auto, for stabilizer and Dicke states, Clifford gates, states of up to 12 qubits "
+        "and gates of up to 4"
+    )
+    if goal.leakage == "fail":
+        raise LimitError(f"Leakage can count as failure {reach}. Give leakage as 'discard'.")
+    raise LimitError(f"in_order works {reach}, and under light-cone for shallow circuits. Leave it out.")
 
 
 def _for_gate(gate: Gate, goal: Goal) -> Estimator:

@@ -47,7 +47,8 @@ class Estimation(Protocol):
 
         *others, last = self._candidates
         if not (others and last.gives_bounds):
-            return min(((estimator, estimator.forecast()) for estimator in self._candidates), key=rank)
+            best = min(((each, each.blind_forecast()) for each in self._candidates), key=rank)
+            return (best[0], best[0].forecast()) if isinstance(self._goal.readout, dict) else best
         # A bound is only a fallback, for when a value is out of reach.
         best = min(((estimator, estimator.forecast()) for estimator in others), key=rank)
         is_in_reach = best[1].half_width <= self._inner_goal.epsilon and best[1].shots <= (
@@ -73,6 +74,10 @@ class Estimation(Protocol):
             f"This run uses the design {name[:40]!r}, which this qassay lacks. Upgrade to open it."
         )
 
+    def forecast(self) -> Cost:
+        """Even of a run that `plan` would refuse."""
+        return self._cheapest[1]
+
     def plan(self) -> Plan:
         goal, (estimator, cost) = self._goal, self._cheapest
         reach = cost.half_width + self._target.slack
@@ -95,7 +100,7 @@ class Estimation(Protocol):
         if is_short:
             warnings.append(
                 f"The limits allow a half-width of about {reach:.2g}, not {goal.epsilon:g}. "
-                "Raise max_shots or max_settings to do better."
+                f"Raise max_shots or max_settings to do better. {cost.remedy}".strip()
             )
         return Plan(
             method=estimator.name,
@@ -114,7 +119,8 @@ class Estimation(Protocol):
 
     def _alternative(self, method: str) -> Alternative:
         """What a method would need for the same interval, without limits."""
-        goal = replace(self._goal, method=method, max_shots=MAX_SHOTS, max_settings=None, readout=False)
+        plain = replace(self._goal, readout=False, twirl=False, preparation_error=0.0, in_order=False)
+        goal = replace(plain, method=method, max_shots=MAX_SHOTS, max_settings=None)
         if method == "auto":
             goal = replace(goal, truncate=0.0, shrinking_noise=False)
         else:

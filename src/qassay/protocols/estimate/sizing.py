@@ -19,7 +19,6 @@ SPARING = 0.85  # the share of the draws left that a run would like to need
 
 _REPEATS = np.unique(np.geomspace(1, 10**6, 48).round()).astype(int).tolist()
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)  # a normal distribution
-_LEAST_BETWEEN = 0.02  # a real device varies between settings even where the guess does not
 _LARGEST_BET = 50.0
 _LARGEST_UNBOUNDED_BET = 0.3
 # The largest recalculated bet, over the constant one. More saves little, and makes a near miss costly.
@@ -48,7 +47,10 @@ class Size:
 class Sizer:
     """Forecasts from the design's guess and the rounds so far."""
 
-    def __init__(self, design: Design, goal: Goal, history: History, guess: float, clips: bool) -> None:
+    def __init__(
+        self, design: Design, goal: Goal, history: History, guess: float, clips: bool, shared_variance: float
+    ) -> None:
+        self._shared_variance = shared_variance
         so_far = pooled(history) if history else Evidence(guess, Wealth(), Wealth())
         rounds = [weigh(measured) for measured in history]
         self._clips = clips and bool(history)
@@ -65,8 +67,8 @@ class Sizer:
         self.least_repeats = int(history[-1].round.shots[0]) if is_held else 1
         self._shots = _blend(design.forecast, rounds)
         measured = [evidence.between for evidence in rounds if evidence.between is not None]
-        self._between = max(measured[-1] if measured else design.between, _LEAST_BETWEEN)
-        self._tops = [
+        self._between = max(measured[-1] if measured else design.between, design.least_between)
+        self.tops = [
             MAX_RISK / max(room, MAX_RISK / _LARGEST_BET) if math.isfinite(room) else _LARGEST_UNBOUNDED_BET
             for room in (self.centre - low, high - self.centre)
         ]
@@ -74,10 +76,12 @@ class Sizer:
 
     def _suits_recalculation(self) -> bool:
         design, goal = self._design, self._goal
+        if goal.in_order or self._shared_variance:  # no proof is known for either
+            return False
         # Batches ignore the order of the draws, which is unfair to a round that a limit may cut short.
         if not isinstance(design, SampledDesign) or design.variety.size > goal.setting_limit:
             return False
-        has_room = min(self._tops) * self._shots.moment(2) >= _LEAST_LEVERAGE * goal.epsilon
+        has_room = min(self.tops) * self._shots.moment(2) >= _LEAST_LEVERAGE * goal.epsilon
         return has_room and star_bets.rounding_bias(design.span) <= _TOLERABLE_BIAS * goal.epsilon
 
     def best(self, shots_left: int, draws_left: float, may_repeat: bool) -> Size:
@@ -97,20 +101,27 @@ class Sizer:
         return min((size for size in sizes if size.half_width <= _AS_GOOD * closest), key=self._price)
 
     def _fitting(self, shots_left: int) -> list[int]:
-        fitting = [1, *(each for each in _REPEATS[1:] if self._design.shots_a_draw(each) <= shots_left)]
+        allowed = (each for each in _REPEATS[1:] if each <= self._design.most_repeats)
+        fitting = [1, *(each for each in allowed if self._design.shots_a_draw(each) <= shots_left)]
         return [repeats for repeats in fitting if repeats >= min(self.least_repeats, fitting[-1])]
 
     def _price(self, size: Size) -> float:
         settings = self._design.variety.seen(size.draws)
+        if self._goal.in_order and settings > 1:
+            return self._goal.price(size.shots, settings, size.draws)
         return self._goal.price(size.shots, settings, settings)
 
     def _size(self, repeats: int, epsilon: float, shots_left: int, draws_left: float) -> Size:
         deviations, weights = self._deviations(repeats)
         each, mean = self._design.shots_a_draw(repeats), self._so_far.mean
         most, variance = max(1, int(min(draws_left, shots_left / each))), float(weights @ deviations**2)
-        low, high = (self._alpha(top, variance, most) for top in self._tops)
-        lower = Prospect(self._so_far.lower, mean, low, deviations, weights, self._tops[0])
-        upper = Prospect(self._so_far.upper, -mean, high, -deviations, weights, self._tops[1])
+        low, high = (self._alpha(top, variance, most) for top in self.tops)
+        lower = Prospect(
+            self._so_far.lower, mean, low, deviations, weights, self.tops[0], self._shared_variance
+        )
+        upper = Prospect(
+            self._so_far.upper, -mean, high, -deviations, weights, self.tops[1], self._shared_variance
+        )
 
         def width(draws: int) -> float:
             below, above = lower.after(draws)[0], upper.after(draws)[0]
@@ -121,7 +132,7 @@ class Sizer:
         draws = smallest(lambda draws: width(draws) <= epsilon, most, tolerance=0.002)
         bets = (lower.after(draws)[1], upper.after(draws)[1])
         most_bets = tuple(
-            np.clip(_RECALCULATED_RISK * np.array(self._tops), bets, _MOST_LEVERAGE * np.array(bets))
+            np.clip(_RECALCULATED_RISK * np.array(self.tops), bets, _MOST_LEVERAGE * np.array(bets))
         )
         return Size(draws, repeats, draws * each, width(draws), bets, most_bets, variance, most)
 

@@ -16,8 +16,10 @@ from qassay.protocols.counts.dataset import Dataset
 from qassay.protocols.counts.projector_counts import STEADY_SOURCE
 from qassay.protocols.counts.protocol import ExistingCounts
 from qassay.protocols.estimate.protocol import Estimation
+from qassay.protocols.readout import calibration
 from qassay.protocols.reconstruct import analysis, likeliest
 from qassay.protocols.reconstruct.bundles import Bundle, unbundled
+from qassay.protocols.reconstruct.flips import without_flips
 from qassay.protocols.reconstruct.schemes import LONGEST_DIRECT_WINDOW, ByCross, Periodic, Scheme
 from qassay.results import Plan, Reconstruction, Result, StateEstimate
 from qassay.results.base import Status
@@ -26,6 +28,8 @@ from qassay.targets import State
 LOCAL_WINDOWS = (
     "windows of neighbouring qubits determine the state; they cannot tell a GHZ state from its mixture"
 )
+
+CORRECTED = calibration.with_preparation(f"the axes are as specified, {calibration.INDEPENDENT_FLIPS}", 0)
 
 _CHECK_EPSILON = 0.02
 _CHECK_SHARE = 0.1  # of the shots, at most
@@ -42,13 +46,15 @@ class _Reconstructing(Protocol):
         if target is not None:
             target.cores()  # refuses, before any shot is spent, a target that no MPS can be compared with
         self.qubits, self._target, self._request = request.qubits, target, request
+        self._calibration = calibration.from_option(request.readout) if request.readout else None
 
     def _result(self, history: History, status: Status, warnings: list[str], **fields: Any) -> Reconstruction:
         request = self._request
         reach = LOCAL_WINDOWS if request.method == "windows" else analysis.SEES_EVERY_BRANCH
+        trust = TRUSTED_MEASUREMENTS if self._calibration is None else CORRECTED
         usual: dict[str, Any] = {
             "method": request.method,
-            "assumptions": (analysis.NOT_A_CERTIFICATE, INDEPENDENT_COPIES, TRUSTED_MEASUREMENTS, reach),
+            "assumptions": (analysis.NOT_A_CERTIFICATE, INDEPENDENT_COPIES, trust, reach),
         }
         return Reconstruction(
             status=status, warnings=tuple(warnings), **usual | expenses(history, request) | fields
@@ -89,7 +95,10 @@ class _Reconstructing(Protocol):
         self, history: History, own: History, scheme: Scheme | None, direct: Result | None
     ) -> Reconstruction:
         fit = analysis.fit_counts(own, self._request, scheme)
-        fields, warnings = analysis.describe(fit.operator)
+        known = self._calibration
+        fields, warnings = analysis.describe(
+            fit.operator if known is None else without_flips(fit.operator, known)
+        )
         warnings += analysis.fit_warnings(fit, self._request)
         fields, warnings = self._compared(fields, warnings, direct)
         for found in misfits(fit.operator, own):
@@ -133,7 +142,11 @@ class Tomography(_Reconstructing):
     def _check(self) -> Estimation | None:
         if self._target is None or not self._check_shots:
             return None
-        return Estimation(self._target, Goal(epsilon=_CHECK_EPSILON, max_shots=self._check_shots))
+        goal = Goal(epsilon=_CHECK_EPSILON, max_shots=self._check_shots, readout=self._request.readout)
+        try:
+            return Estimation(self._target, goal)
+        except LimitError:  # which only a correction raises. The result then says that the fit is unchecked
+            return None
 
     def plan(self) -> Plan:
         scheme, request, warnings = self._scheme, self._request, []
@@ -148,8 +161,8 @@ class Tomography(_Reconstructing):
                 f"{remedy}, or raise max_shots."
             )
         if self._check is not None:
-            check = self._check.plan()
-            settings, rounds = settings + check.settings, max(rounds, check.rounds)
+            check = self._check.forecast()
+            settings, rounds = settings + round(check.settings), max(rounds, check.rounds)
         return Plan(
             method=request.method,
             shots=request.shot_limit,
@@ -187,6 +200,8 @@ class TomographyOfCounts(_Reconstructing):
                 f"Counts already taken allow windows of up to {LONGEST_DIRECT_WINDOW} qubits. Use a "
                 "shorter one."
             )
+        if request.readout is True:
+            raise InputError(calibration.ALREADY_TAKEN)
         # Cross would need to choose its own settings.
         super().__init__(target, replace(request, method="windows"))
 
@@ -197,7 +212,9 @@ class TomographyOfCounts(_Reconstructing):
         direct = None
         if self._target is not None:
             with suppress(LimitError):  # the result then says that the fit is unchecked
-                direct = ExistingCounts(self._target, CountsGoal()).conclude(history, finished=True)
+                direct = ExistingCounts(self._target, CountsGoal(readout=self._request.readout)).conclude(
+                    history, finished=True
+                )
         data = Dataset(settings, history[0].counts)
         is_pauli = all(axes.is_pauli(setting.basis) for setting in settings)
         if data.counts.exposure is not None or data.is_parity.any() or not is_pauli:
@@ -213,6 +230,11 @@ class TomographyOfCounts(_Reconstructing):
         return result
 
     def _likeliest(self, history: History, data: Dataset, direct: Result | None) -> Result:
+        if self._calibration is not None:
+            raise LimitError(
+                "A reconstruction is corrected for readout only from whole outcomes in bases of X, Y and Z. "
+                "Leave readout out."
+            )
         operator, warnings = likeliest.likeliest_state(data)
         if self._request.max_bond or self._request.window:
             warnings.append(

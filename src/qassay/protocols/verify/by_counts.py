@@ -6,7 +6,7 @@ from qassay.experiment.claim import CountsClaim
 from qassay.experiment.options import CountsGoal
 from qassay.protocols.base import Protocol
 from qassay.protocols.counts.protocol import ExistingCounts
-from qassay.protocols.verify.by_scores import verdict_from
+from qassay.protocols.verify.by_scores import SHARED_OPTIONS, verdict_from
 from qassay.results import Result, claimed
 from qassay.targets import Gate, State
 
@@ -18,9 +18,7 @@ class VerificationOfCounts(Protocol):
                 "method, tests and in_order choose what is measured, so they cannot judge counts that were "
                 "taken without their plan. Leave them out, or start from `qassay plan`."
             )
-        shared = {
-            name: getattr(claim, name) for name in ("shot_seconds", "setting_seconds", "leakage", "drawn")
-        }
+        shared = {name: getattr(claim, name) for name in (*SHARED_OPTIONS, "drawn")}
         self.qubits, self._claim = target.qubits, claim
         self._estimation = ExistingCounts(
             target, CountsGoal(confidence=1 - 2 * min(claim.alpha, 0.45), **shared)

@@ -16,6 +16,8 @@ from qassay.results import Plan, Result, Verdict, claimed
 from qassay.results.claims import Decision
 from qassay.targets import Gate, State
 
+SHARED_OPTIONS = ("shot_seconds", "setting_seconds", "leakage", "readout", "twirl", "preparation_error")
+
 
 def estimation_for(
     target: State | Gate,
@@ -25,9 +27,7 @@ def estimation_for(
     method: str = "auto",
     one_sided: bool = False,
 ) -> Estimation:
-    limits = {
-        name: getattr(claim, name) for name in ("max_shots", "shot_seconds", "setting_seconds", "leakage")
-    }
+    limits = {name: getattr(claim, name) for name in ("max_shots", *SHARED_OPTIONS)}
     return Estimation(
         target, Goal(epsilon=epsilon, confidence=confidence, method=method, **limits), one_sided=one_sided
     )
@@ -82,5 +82,6 @@ def verdict_from(estimate: Result, claim: Claim, verdict: Decision, warnings: tu
         confidence=claim.confidence,
         status=estimate.status if verdict == "inconclusive" else "done",
         warnings=warnings,
+        preparation_sensitivity=getattr(estimate, "preparation_sensitivity", None),
         **{name: getattr(estimate, name) for name in fields},
     )

@@ -31,6 +31,8 @@ class Acceptance(Analysis, kind="acceptance"):
     is_cut_short: bool
     thinning_seed: int
 
+    takes_passes = False  # it is short, and in_order is its guard against drift
+
 
 class TestRun:
     """A strategy with the copies and the allowed failures that a claim needs."""

@@ -32,7 +32,7 @@ class Verification(Protocol):
     @cached_property
     def _tests(self) -> TestRun | None:
         claim = self._claim
-        if claim.method == "light-cone" and not claim.in_order:
+        if claim.readout or (claim.method == "light-cone" and not claim.in_order):
             return None
         runs = [TestRun(self._target, strategy, claim) for strategy in _strategies(self._target, claim)]
         best = min(runs, key=lambda run: run.copies, default=None)

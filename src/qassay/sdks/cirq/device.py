@@ -12,7 +12,7 @@ import numpy as np
 from qassay import limits
 from qassay.algebra.matrices import Operation
 from qassay.circuits import qasm, unitaries
-from qassay.devices.jobs import Answer, Job, JobDevice, digest
+from qassay.devices.jobs import OUT_OF_TURN, Answer, Job, JobDevice, digest
 from qassay.errors import InputError
 from qassay.experiment import Setting, axes
 from qassay.targets import CliffordGate, Gate, StabilizerState, State, Target, inputs
@@ -69,6 +69,7 @@ class CirqDevice(JobDevice):
         self._circuit = None if circuit is None else body.circuit
         self._flags = body.flags
         self._is_clifford = isinstance(sampler, cirq.CliffordSimulator | cirq.StabilizerSampler)
+        self._is_ordered = False
         self._reseed(())
         # Stored folders rely on the name as it is.
         mark = hashlib.sha256(f"{circuit!r} {self._measured} {flags}".encode()).hexdigest()
@@ -109,7 +110,13 @@ class CirqDevice(JobDevice):
         if self._own_circuit is None and target is not None:
             self._circuit = cirq.Circuit(self._gates(target))
         self.qubits, self._kept, self._tried = qubits, 1, 1
+        self._is_ordered = False
         self._reseed(seed)
+
+    def keep_order(self, retakes: bool) -> None:
+        if self._flags and not retakes:
+            raise InputError(OUT_OF_TURN)
+        self._is_ordered = True
 
     def _reseed(self, seed: Sequence[int]) -> None:
         """From the simulator's own seed too. Alone, that would give a resumed run its first shots again."""
@@ -174,7 +181,7 @@ class CirqDevice(JobDevice):
         whole = [self._whole(setting) for setting in settings]
         try:
             with self._seeded():
-                batch = self._sampler.run_batch(whole, repetitions=repetitions)
+                batch = self._sampled(whole, repetitions)
         except TypeError as error:
             if not self._is_clifford:
                 raise
@@ -190,6 +197,13 @@ class CirqDevice(JobDevice):
             results.append(bits[: setting.shots])
         self._kept, self._tried = self._kept + kept, self._tried + tried
         return Answer(results, kept, tried - kept, ran)
+
+    def _sampled(self, circuits: list[Any], repetitions: list[int]) -> Any:
+        if not self._is_ordered:
+            return self._sampler.run_batch(circuits, repetitions=repetitions)
+        # The circuits of a batch may run at the same time.
+        pairs = zip(circuits, repetitions, strict=True)
+        return [[self._sampler.run(circuit, repetitions=shots)] for circuit, shots in pairs]
 
     def _whole(self, setting: Setting) -> Any:
         """Each part starts a new moment, so that none slides into the circuit under test."""

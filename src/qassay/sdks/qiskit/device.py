@@ -4,6 +4,7 @@ import copy
 import math
 import numbers
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 
 from qassay.devices.answers import CountsByRound
-from qassay.devices.jobs import Answer, Job, JobDevice
+from qassay.devices.jobs import OUT_OF_TURN, Answer, Job, JobDevice
 from qassay.errors import InputError
 from qassay.experiment import Counts, Setting, axes
 from qassay.sdks.qiskit import arguments, identity
@@ -81,6 +82,7 @@ class QiskitDevice(JobDevice):
         self._rng = np.random.default_rng(self._seeds or None)
         self._kept = self._tried = 0
         self._ready: Templates | None = None
+        self._is_ordered = False
         flags = []
         if self._circuit is not None:
             self._compile(self._circuit, None)
@@ -144,6 +146,12 @@ class QiskitDevice(JobDevice):
             self._templates.body.check_takes_inputs()
         self._rng = np.random.default_rng([*self._seeds, *seed])
         self._kept = self._tried = 0
+        self._is_ordered = False
+
+    def keep_order(self, retakes: bool) -> None:
+        if self._flags and not retakes:
+            raise InputError(OUT_OF_TURN)
+        self._is_ordered = not self._flags
 
     def _compile(self, circuit: QuantumCircuit, qubits: int | None) -> None:
         body = body_of(circuit, self._measured, qubits)
@@ -175,7 +183,7 @@ class QiskitDevice(JobDevice):
         shots = np.array([setting.shots for setting in settings], np.int64)
         if (shots < 0).any():
             raise InputError(f"A setting asks for {shots.min()} shots. Give whole numbers from 0 up.")
-        return batching.jobs(shots, keys, self._runner.limits, 1 if self._share == 1 else 1.1 / self._share)
+        return batching.jobs(shots, keys, self._limits, 1 if self._share == 1 else 1.1 / self._share)
 
     def submit(self, settings: Sequence[Setting], tag: str) -> Job:
         block, pubs = self._pubs(settings)
@@ -197,8 +205,13 @@ class QiskitDevice(JobDevice):
         """Called before each job with the shots that it will really run. Raises to decline."""
 
     def _pubs(self, settings: Sequence[Setting]) -> tuple[int, list[Pub]]:
-        block = batching.block_of([setting.shots for setting in settings], self._runner.limits.shots)
+        block = batching.block_of([setting.shots for setting in settings], self._limits.shots)
         return block, self._templates.pubs(settings, block)
+
+    @property
+    def _limits(self) -> batching.Limits:
+        """A provider may take a job's rows shot by shot in turn, so only rows of one shot have an order."""
+        return replace(self._runner.limits, shots=1) if self._is_ordered else self._runner.limits
 
     @property
     def _share(self) -> float:

@@ -38,7 +38,11 @@ def jobs(shots: np.ndarray, keys: Sequence[str], limits: Limits, tries: float) -
         return sum(total + limits.job_cost * -(-total // most) for total, most in totals)
 
     # Single shots were drawn in an order that guards against drift.
-    order = range(len(shots)) if shots.max() == 1 else sorted(range(len(shots)), key=keys.__getitem__)
+    order = (
+        range(len(shots))
+        if min(shots.max(), limits.shots) == 1
+        else sorted(range(len(shots)), key=keys.__getitem__)
+    )
     return [
         job
         for block, rows in min(_ways(shots, largest), key=cost)

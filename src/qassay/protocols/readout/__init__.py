@@ -1,0 +1,1 @@
+"""Calibrations of the readout, and what their own errors do to a corrected fidelity."""
