@@ -10,6 +10,7 @@ from fractions import Fraction
 import numpy as np
 from scipy import stats
 from scipy.optimize import brentq
+from scipy.special import logsumexp
 
 from qassay.stats import star_bets
 
@@ -111,13 +112,17 @@ def flammia_liu(measured, delta, least_value=0.0):
     return fixed.known + shares @ means, sampling + noise, shots / (each * draws * shares.sum(axis=0))
 
 
-def readout_margin(shots, flips, score_range, alpha):
-    """Bernstein's bound on the linear part, and the higher orders. Each gets half of `alpha`."""
-    rates, tail = flips / shots, alpha / 2 / shots.size / 2
-    highest = stats.beta.isf(tail, flips + 1, shots - flips)
-    lowest = np.nan_to_num(stats.beta.ppf(tail, flips, shots - flips + 1))
-    contrast, nats = 1 - highest.sum(axis=1), np.log(2 / (alpha / 2))
-    variance = ((highest / shots).max(axis=1) / contrast**2).sum()
-    linear = np.sqrt(2 * variance * nats) + 2 / 3 * nats / (shots.min(axis=1) * contrast).min()
-    norms = 2 * np.maximum(highest - rates, rates - lowest).max(axis=1) / (1 - rates.sum(axis=1))
-    return score_range * (linear + (np.prod(1 + norms) - 1 - norms.sum()) / 2)
+def ladder(history, alpha):
+    """The average wealth of sixteen constant stakes. Each end errs with `alpha`."""
+    fixed = history[0].round.analysis
+    values, times = map(np.concatenate, zip(*map(observations, history), strict=True))
+    weights = np.array([0.06, 0.2, 0.4, 0.2, 0.09, 0.02] + [0.003] * 10)
+    assert weights.sum() <= 1 + 1e-12
+
+    def log_wealth(mean, side):
+        multiples = 2.0 ** np.array([1, 0.5, 0, -0.5, *range(-1, -13, -1)])
+        bets = (1, -1)[side] * np.minimum(fixed.bets[side] * multiples, fixed.most_bets[side])
+        gains = np.log1p(np.outer(bets, values - fixed.centre)) @ times
+        return logsumexp(gains - times.sum() * bets * (mean - fixed.centre), b=weights) + np.log(alpha)
+
+    return [brentq(log_wealth, -10, 10, (side,)) for side in (0, 1)]

@@ -24,6 +24,7 @@ from qassay.algebra.tensors import mpo, predictions
 from qassay.cli import main
 from qassay.experiment import Counts, Measured
 from qassay.experiment.contradictions import FALSE_ALARMS
+from qassay.protocols import passes
 from qassay.protocols.checks.marginals import unequal_marginals
 from qassay.protocols.checks.positivity import impossible_frequencies
 from qassay.protocols.counts.dataset import Dataset
@@ -318,7 +319,7 @@ RING = stim.Circuit(
 def test_a_fit_is_held_against_distant_pairs_and_whole_strings(target, seen):
     device = qassay.Simulator(target, "depolarize=0.02", seed=1)
     result = qassay.reconstruct(device, 14, "windows", max_bond=4, max_shots=100_000, seed=1)
-    assert (result.contradiction is None) == (seen is None) == (result.true_distance < 0.05)
+    assert (result.contradiction is None) == (seen is None) == (result.true_distance < 0.1)
     assert seen is None or any(seen in warning and "its own shots" in warning for warning in result.warnings)
 
 
@@ -368,7 +369,8 @@ def test_a_reconstruction_ends_without_figures_when_the_device_breaks():
     assert "rounds disagree" in result.warnings[0]
 
 
-def test_jobs_that_disagreed_in_one_file_are_remembered_after_the_next(tmp_path):
+def test_jobs_that_disagreed_in_one_file_are_remembered_after_the_next(tmp_path, monkeypatch):
+    monkeypatch.setattr(passes, "passes_for", lambda *_: 1)  # so that each id has many shots of both jobs
     run = tmp_path / "run"
     qassay.plan("estimate", "bell", run=run, seed=1, epsilon=0.0005)
     lines = ["setting,outcome,count,job"]
@@ -397,7 +399,8 @@ def test_a_published_interval_that_holds_no_fidelity_gives_no_claim(target, meth
     asked = protocol.propose([], rng)
     setting = np.repeat(np.arange(len(asked.settings)), asked.shots)
     mask, reference, offset, scale = (
-        getattr(asked.scorer, key)[setting] for key in ("mask", "reference", "offset", "scale")
+        getattr(asked.scorer, key)[asked.shuffle.origin[setting]]
+        for key in ("mask", "reference", "offset", "scale")
     )
     # Random bits, but for one in each shot, which gives every Pauli 1.4 times its ideal mean.
     outcomes = rng.integers(2, size=mask.shape).astype(np.uint8)

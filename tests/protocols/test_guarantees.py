@@ -21,6 +21,7 @@ import qassay
 from qassay.devices.answers import collect
 from qassay.devices.jobs import FunctionDevice
 from qassay.experiment import Measured
+from qassay.experiment.rounds import as_drawn
 from qassay.protocols.tasks import Task
 from qassay.runs.driver import drive
 from qassay.runs.session import Session
@@ -33,7 +34,7 @@ def run(kind, target, device, seed=1, **options):
     protocol = task.protocol()
     session = Session(task, protocol, seed, None)
     drive(session, FunctionDevice(device))
-    return protocol.conclude(session.history, True), session.history
+    return protocol.conclude(session.history, True), as_drawn(session.history)
 
 
 def test_one_round_of_tests_gets_the_clopper_pearson_interval():
@@ -110,16 +111,33 @@ def test_a_light_cone_bound_has_all_of_the_error_at_its_lower_end():
     assert_matches(result.interval, (formulas.betting(history, 0.05)[0], 1), leeway=1.1)
 
 
-def test_readout_correction_adds_its_margin_to_both_ends():
+def test_readout_correction_adds_the_calibrations_variance_to_that_of_the_shots():
     device = qassay.Simulator("ghz:3", "depolarize=0.1,readout0=0.01,readout1=0.04", seed=1)
     result, (_, calibration, *rounds) = run(
-        "estimate", qassay.state("ghz:3"), device, readout=True, epsilon=0.04
+        "estimate", qassay.state("ghz:3"), device, readout=True, epsilon=0.02
     )
     counts = calibration.counts  # setting 0 prepares zeros, and setting 1 ones
     flips = np.array([counts.count * (counts.setting == bit) @ (counts.outcomes != bit) for bit in (0, 1)]).T
-    margin = formulas.readout_margin(np.tile(calibration.shots, (3, 1)), flips, 3 / 2, 0.2 * 0.05)
-    low, high = formulas.betting(rounds, 0.8 * 0.025)
-    assert_matches(result.interval, (low - margin, high + margin))
+    slope = result.preparation_sensitivity / 0.001 / 6  # alike for all six rates
+    variance = slope**2 * (flips / calibration.shots**2).sum() / 0.95**2
+    stakes = sum(each.counts.total * np.array(each.round.analysis.bets) for each in rounds)
+    assert_matches(
+        result.interval, formulas.constant_bets(rounds, 0.94 * 0.025) + [-1, 1] * stakes * variance / 2, 1.2
+    )
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"shot_seconds": 0.01, "setting_seconds": 1}], ids=["shots", "blocks"]
+)
+def test_in_order_averages_constant_bets_on_all_rounds_but_the_pilots(options):
+    vector = haar_vector(2, 8)
+    device = DenseDevice(spoiled(vector, "far"))
+    result, history = run("estimate", qassay.state(vector), device, epsilon=0.05, in_order=True, **options)
+    counted = [each for each in history if not each.round.analysis.is_pilot]
+    assert 0 < len(counted) < len(history)
+    assert result.averaged_shots == sum(each.counts.total for each in history[-len(counted) :])
+    assert len({(*each.round.analysis.bets, *each.round.shots)[:3] for each in counted}) == 1
+    assert_matches(result.interval, formulas.ladder(counted, 0.025), leeway=1.001)
 
 
 def typical(rho, bases, shots):
@@ -182,7 +200,8 @@ def test_counts_corrected_for_readout():
     readout = {("Z+", "Z"): {"0": 19_400, "1": 600}, ("Z-", "Z"): {"0": 1000, "1": 19_000}}
     result = qassay.estimate([1, 0], counts={"Z": {"0": 88_000, "1": 12_000}}, readout=readout)
     mean, variance = (0.88 - 0.05) / 0.92, 0.88 * 0.12 / 0.92**2 / 100_000
-    least = chernoff(variance, 0.8 * 0.025) + formulas.readout_margin(shots, flips, 1, 0.2 * 0.05)
+    shared = np.array([mean, 1 - mean]) ** 2 @ (flips / shots**2)[0] / 0.92**2
+    least = chernoff(variance + shared, 0.94 * 0.025)
     for margin in (mean - result.interval[0], result.interval[1] - mean):
         assert_margin(margin, least)
 

@@ -32,8 +32,9 @@ class Page(HTMLParser):
 
 
 RUNS = {
-    "estimate w:4 --noise damp=0.1 --epsilon 0.03": 3,
-    "estimate cx --gate --noise readout=0.02 --readout --epsilon 0.05": 3,
+    "estimate w:4 --noise damp=0.1 --epsilon 0.03": 4,
+    "estimate cx --gate --noise readout=0.02 --readout --epsilon 0.05": 4,
+    "estimate bell --noise depolarize=0.1..0.2,over=3000 --in-order --epsilon 0.03": 4,
     "verify ghz:20 --noise depolarize=0.01": 2,
     "reconstruct --qubits 4 --device ising:1 --max-shots 2e4": 2,
     "plan estimate bell": 0,
@@ -48,7 +49,11 @@ def test_every_kind_of_run_gets_a_self_contained_page(command, pictures, tmp_pat
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert len(page.sources) == pictures
     assert all(source.startswith("data:image/svg") for source in page.sources)
-    for text in ("independent", f"qassay {qassay.__version__}", f"qassay analyze {tmp_path / 'run'}"):
+    for text in (
+        "any way" if "in-order" in command else "independent",
+        f"qassay {qassay.__version__}",
+        f"qassay analyze {tmp_path / 'run'}",
+    ):
         assert text in page.text
 
 

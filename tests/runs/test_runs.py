@@ -200,7 +200,9 @@ def test_a_bare_list_of_results_answers_the_rows_in_order(run, device, tmp_path)
 
 def test_a_list_is_not_taken_for_the_next_round(tmp_path):
     run, device = tmp_path / "run", qassay.Simulator("ghz:3", "depolarize=0.05", seed=1)
-    qassay.plan("estimate", "ghz:3", run=run, seed=1)
+    qassay.plan(
+        "estimate", "ghz:3", run=run, seed=1, setting_seconds=1
+    )  # one pass, so rounds have equal rows
     for _ in range(2):
         rows = lab.waiting(run)
         results = [device([qassay.Setting("", row["basis"], int(row["shots"]))])[0] for row in rows]

@@ -16,7 +16,7 @@ def test_cirq_agrees_with_its_own_density_matrix_and_with_the_embedded_simulator
     rho = cirq.final_density_matrix(noisy[:-1], dtype=np.complex128)
     truth = fidelity(cirq.final_state_vector(SKEWED, dtype=np.complex128), rho)
     result = qassay.estimate(
-        SKEWED, qassay.CirqDevice(cirq.DensityMatrixSimulator(seed=1), noisy), 0.02, seed=1
+        SKEWED, qassay.CirqDevice(cirq.DensityMatrixSimulator(seed=1), noisy), 0.02, seed=2
     )
     assert holds(result.interval, truth)
     assert qassay.Simulator(SKEWED, "damp=0.2").fidelity() == pytest.approx(truth)

@@ -12,7 +12,6 @@ from scipy import stats
 from qassay.stats import acceptance, binomial
 from qassay.stats.betting import Wealth, bounded_wealth, heavy_tailed_wealth, mixture_bound
 from qassay.stats.binomial import Stage
-from qassay.stats.readout import Calibration
 from qassay.stats.search import smallest
 from qassay.stats.strata import event_strata
 
@@ -121,26 +120,6 @@ def test_binomial_rounds_are_nearly_tight(end):
             rows.append([chance, (first + later) / (10 + second), bound])
     (chances, means, bounds), sign = np.array(rows).T, (1, -1)[end]
     assert_nearly_tight(chances, sign * (means - 0.4), sign * (means - bounds), 0.01)
-
-
-def test_the_readout_margin_is_nearly_tight():
-    """The worst case: a bit that is always 0, and a score that is 1 when it reads so."""
-    shots, flips, rows = np.full((1, 2), 10**5), np.arange(1650, 2400), []
-    for count in flips:
-        known = Calibration(shots, np.array([[count, 0]]))
-        rows.append([abs(known.inverses()[0, 0] @ [0.98, 0.02] - 1), known.bias(1, 1, TINY)])
-    assert_nearly_tight(stats.binom.pmf(flips, 10**5, 0.02), *np.array(rows).T)
-
-
-def test_the_readout_margin_grows_as_the_root_of_the_bits():
-    """The score is the parity of 9 bits that are always 0, so that each bit's error counts in full."""
-    rng, shots, rows = np.random.default_rng(1), np.full((9, 2), 10**8), []
-    for _ in range(300):
-        known = Calibration(shots, rng.binomial(shots, [1e-3, 0]))
-        parity = np.prod(known.inverses() @ [1 - 1e-3, 1e-3] @ [1, -1])
-        rows.append([parity - 1, known.bias(2, 2, 0.05)])
-    errors, margins = np.array(rows).T
-    assert margins.mean() / errors.std() == pytest.approx(np.sqrt(2 * np.log(4 / 0.05)), rel=0.15)
 
 
 @pytest.mark.parametrize(("rate", "alpha"), [(0.5, 0.1), (0.0067, 0.05), (1e-7, TINY)])

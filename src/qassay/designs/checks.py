@@ -67,7 +67,7 @@ class Checks(Scorer, kind="checks"):
 
 
 def _factors(inverse: np.ndarray) -> np.ndarray:
-    """A qubit's weights for agreeing, for differing and for the parity: unchecked, then by reference and bit."""
+    """A qubit's weights for agreeing, differing and the parity: unchecked, then by reference and bit."""
     agrees = inverse.ravel()
     factors = np.column_stack([np.ones(3), [agrees, 1 - agrees, 2 * agrees - 1]])
     return np.where(factors == 0, 1e-30, factors)  # so that one can be divided out again

@@ -84,7 +84,7 @@ def supports(parities: Strategy, draws: int) -> np.ndarray:
 def random_flips(
     draws: np.ndarray, qubits: int, rng: np.random.Generator, merge: bool
 ) -> tuple[np.ndarray, ...]:
-    """Flips for rows that were drawn so often: each new row's old one, its flips, and how often it came up."""
+    """For rows that were drawn so often: each new row's old one, its flips, and how often it came up."""
     rows = np.repeat(np.arange(len(draws)), draws)
     flips = rng.integers(2, size=(len(rows), qubits), dtype=np.uint8)
     kept, times = group_rows(np.column_stack([rows[:, None].view(np.uint8), flips]), merge)

@@ -86,12 +86,13 @@ class JobDevice(ABC):
         `seed` is for simulators, and differs whenever a run resumes with more shots.
         """
 
-    def keep_order(self, retakes: bool) -> None:
-        """Run every shot in the listed order, until the next `bind`. Raises if it cannot.
+    def keep_order(self, strictly: bool) -> None:
+        """Run every shot in the listed order, until the next `bind`. Raises if it cannot do so `strictly`.
 
-        With `retakes`, a shot that post-selection discards may be taken again later.
+        Otherwise any order that is blind to the settings will do, and discarded shots may be taken again.
         """
-        raise InputError(f"{self.name} cannot keep the order of the shots. Leave in_order out.")
+        if strictly:
+            raise InputError(f"{self.name} cannot keep the order of the shots. Leave in_order out.")
 
     def approve(self, shots: int, settings: int) -> None:  # noqa: B027
         """Called with the plan's cost before the first job. Raises to decline."""
@@ -169,7 +170,7 @@ class FunctionDevice(JobDevice):
     def bind(self, target: Target | None, qubits: int, seed: Sequence[int]) -> None:
         self.qubits = qubits
 
-    def keep_order(self, retakes: bool) -> None:
+    def keep_order(self, strictly: bool) -> None:
         """That is left to the function, and the result lists it as an assumption."""
 
     def split(self, settings: Sequence[Setting]) -> list[list[tuple[int, int]]]:

@@ -34,6 +34,11 @@ def directions(bases: Sequence[str]) -> np.ndarray:
     return np.asarray(np.array([_direction(token) for token in places])[codes])
 
 
+def exact_directions(bases: Sequence[str]) -> np.ndarray:
+    """Without what twelve decimals leave of a zero, since a stabilizer simulator needs exact right angles."""
+    return np.where(np.abs(found := directions(bases)) < 1e-12, 0.0, found)
+
+
 def tokens(basis: str) -> list[str]:
     """One piece of text for each qubit."""
     return list(basis) if is_pauli(basis) else basis.split()

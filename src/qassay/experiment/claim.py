@@ -2,12 +2,12 @@
 
 import json
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, get_args
 
 from qassay.errors import InputError
-from qassay.experiment.options import ADDED, CountsOptions, Options, checked_correction
+from qassay.experiment.options import CountsOptions, Options, checked_correction
 from qassay.limits import MAX_TESTS, MAX_TESTS_BYTES
 from qassay.support.arguments import one_of, real
 
@@ -22,9 +22,9 @@ class Claim(Options):
     expect: float | None = None
     in_order: bool = False
     tests: Any = None
-    readout: Any = field(default=False, metadata=ADDED)
-    twirl: bool = field(default=False, metadata=ADDED)
-    preparation_error: float = field(default=0.0, metadata=ADDED)
+    readout: Any = False
+    twirl: bool = False
+    preparation_error: float = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,7 +1,7 @@
 """What the user asked for, checked once. Run folders store these fields by name."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from qassay.errors import InputError, LimitError
@@ -18,9 +18,6 @@ _SETTING_IN_SHOTS = 5
 _MOST_PREPARATION_ERROR = 0.2
 
 
-ADDED = {"added": True}  # marks an option that the first release lacked. Unused, it leaves a seed its ids
-
-
 @dataclass(kw_only=True)
 class Options:
     """The limits, the clock and what a leaked qubit means, which every task has."""
@@ -29,7 +26,7 @@ class Options:
     max_shots: int | None = None
     shot_seconds: float | None = None
     setting_seconds: float | None = None
-    leakage: str | None = field(default=None, metadata=ADDED)
+    leakage: str | None = None
 
     def __post_init__(self) -> None:
         if self.leakage is not None:
@@ -88,9 +85,9 @@ class Goal(Options):
     shrinking_noise: bool = False
     truncate: float = 0.0
     readout: Any = False  # True to plan a calibration, or the tallies of the user's own
-    twirl: bool = field(default=False, metadata=ADDED)
-    preparation_error: float = field(default=0.0, metadata=ADDED)
-    in_order: bool = field(default=False, metadata=ADDED)
+    twirl: bool = False
+    preparation_error: float = 0.0
+    in_order: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,10 +1,10 @@
 """The options of `reconstruct`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from qassay.errors import InputError, LimitError
-from qassay.experiment.options import ADDED, Options
+from qassay.experiment.options import Options
 from qassay.limits import MAX_FIT_BOND, MAX_FIT_QUBITS, MAX_WINDOW_QUBITS
 from qassay.support.arguments import one_of, whole
 
@@ -19,7 +19,7 @@ class Request(Options):
     max_shots: int | None = DEFAULT_SHOTS
     max_bond: int | None = None
     window: int | None = None
-    readout: Any = field(default=False, metadata=ADDED)
+    readout: Any = False
 
     def __post_init__(self) -> None:
         super().__post_init__()

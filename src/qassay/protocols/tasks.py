@@ -97,11 +97,7 @@ class Task:
         """Text that differs between tasks whose settings may differ."""
         arrays = self.target_arrays
         target = hashlib.sha256(b"".join(arrays[name].tobytes() for name in sorted(arrays))).hexdigest()
-        unused = {
-            field.name for field in fields(self.options) if field.metadata
-        } - self.changed_options.keys()
-        options = {name: value for name, value in self.essentials.items() if name not in unused}
-        return f"{self.kind} {options} {target}"
+        return f"{self.kind} {self.essentials} {target}"
 
     def protocol(self) -> Checked:
         inner = _KINDS[self.kind][1](self.target, self.options)

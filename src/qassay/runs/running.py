@@ -44,7 +44,7 @@ def on_device(task: Task, device: Any, noise: str | None, seed: int | None, run:
     with Session.start(task, seed, run) as session, notices.collected() as given:
         real.bind(task.target, task.qubits, _device_seed(session))
         if getattr(task.options, "in_order", False):
-            real.keep_order(retakes=not task.options.may_drift)
+            real.keep_order(strictly=task.options.may_drift)
         session.use_device(real.name, real)
         _warn_ahead(session, seed)
         if not isinstance(real, FunctionDevice) and (pending := session.pending()) is not None:

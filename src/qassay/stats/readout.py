@@ -105,7 +105,7 @@ class FlipError:
         return 2 * self._surprise * float((slopes * self._spread / self._least_contrast).max())
 
     def _remaining(self, most: float, alpha: float) -> np.ndarray:
-        """For each bit, how far the steps from it on move a mean whose two slopes add up to at most `most`."""
+        """For each bit, how far the steps from it on move a mean whose two slopes add up to `most`."""
         known = self._known
         bets = RISKS * known.shots.min() / (2 * self._range)
         risks = np.multiply.outer(bets * most, 1 / (known.shots * self._least_contrast[:, None]))

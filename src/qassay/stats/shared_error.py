@@ -85,5 +85,5 @@ class SharedError:
 
 
 def planned_stake(half_width: float, alpha: float) -> float:
-    """The total stake at which a constant bet reaches a half-width most cheaply, with `alpha` for each end."""
+    """The total stake at which a constant bet reaches a half-width most cheaply. `alpha` is one end's."""
     return -2 * math.log(alpha) / half_width

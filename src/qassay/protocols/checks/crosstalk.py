@@ -62,7 +62,7 @@ def _pair(together: np.ndarray, shots: int, alpha: float) -> str | None:
 
 
 def _several(seen: int, alone: np.ndarray, shots: int, alpha: float) -> str | None:
-    """Shots with several flips. They are negatively associated, so Chernoff's bound holds for their number."""
+    """Shots with several flips. They are negatively associated, so Chernoff's bound holds."""
     none, one = 1.0, 0.0
     for rate in alone / shots:
         none, one = none * (1 - rate), one * (1 - rate) + none * rate

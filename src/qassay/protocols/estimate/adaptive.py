@@ -11,7 +11,7 @@ from qassay.designs.base import Design, SampledDesign
 from qassay.designs.importance.terms import TermScores
 from qassay.experiment import Goal, History, Round
 from qassay.experiment.rounds import settings_used, shots_used
-from qassay.limits import DEFAULT_MAX_SETTINGS
+from qassay.limits import DEFAULT_MAX_SETTINGS, MAX_SHOTS
 from qassay.protocols.estimate import recalculation
 from qassay.protocols.estimate.bets import Bets
 from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator, half_width, hull
@@ -38,6 +38,7 @@ _TELLING_DEVIATE = 3.3  # to compare rounds, each bets on being this many standa
 _TOP_UP_LUCK = 0.004  # of the stakes so far, for each round. Luck does not shrink with a top-up's size
 # Each closing round aims lower than the last, and is larger: by these shares times its number squared.
 _CLOSING_CAUTION, _LEAST_CLOSING = 0.01, 0.03
+_MOST_GROWTH = 2
 _LOWEST_AIM = 0.7  # of epsilon
 _PILOT_ERROR = 1.3  # times epsilon: about the standard error of a pilot's mean
 _RETUNING = 0.7  # the logarithm of the factor in the infidelity that is worth a new design
@@ -82,7 +83,7 @@ class Adaptive(Estimator):
         design, sizer, size = self._next(history, guess)
         is_pilot = not history and size.draws >= _LEAST_FOR_A_PILOT
         draws = min(self._draws(history, size, sizer.drawn, is_pilot), size.most_draws)
-        is_last = draws == size.most_draws
+        is_last = draws == size.most_draws and shots_left <= self._most_growth(history)
         if design.variety.size <= self._goal.setting_limit or not isinstance(design, SampledDesign):
             drawn = design.draw(draws, size.repeats, rng, shots_left)
         else:
@@ -117,6 +118,11 @@ class Adaptive(Estimator):
 
     def estimate(self, history: History) -> Estimate:
         return judged_bets(history, self._goal, self._clips)
+
+    def _most_growth(self, history: History) -> int:
+        """In shots. More of them narrow the bound on a shared error, which no forecast knows."""
+        is_capped = self._shared_variance and len(history) >= _OPENING_ROUNDS
+        return _MOST_GROWTH * shots_used(history) if is_capped else MAX_SHOTS
 
     def _width(self, low: float, high: float) -> float:
         return half_width(low, high, self._clips)
@@ -169,7 +175,10 @@ class Adaptive(Estimator):
         """The design, its sizer, and what it would take to finish."""
         goal, design = self._goal, self._family(guess)
         sizer = Sizer(design, goal, history, guess, self._clips, self._shared_variance)
-        shots_left, draws_left = goal.shot_limit - shots_used(history), math.inf
+        shots_left, draws_left = (
+            min(goal.shot_limit - shots_used(history), self._most_growth(history)),
+            math.inf,
+        )
         if design.variety.size > goal.setting_limit:
             used = len(settings_used(history))
             spent = design.variety.draws_for(used) if used else 0

@@ -92,7 +92,7 @@ class Estimator(ABC):
         """The expected cost of the whole run."""
 
     def blind_forecast(self) -> Cost:
-        """What the choice among estimators goes by. It must not depend on outcomes that the claim rests on."""
+        """What the choice among estimators goes by. It owes nothing to outcomes that the claim rests on."""
         return self.forecast()
 
     @abstractmethod

@@ -28,7 +28,9 @@ ANY_DRIFT = (
     "the rows are measured in the listed order, by a device that does not know a setting before its turn; it "
     "may drift in any way, and the claim is about the mean fidelity of the averaged shots"
 )
-STEADY_BLOCKS = "within a row's {:,} shots, the device may drift but does not react to that row's outcomes"
+STEADY_BLOCKS = (
+    "within a row's {:,} shots, the device may drift but does not react to that row's setting or outcomes"
+)
 
 # Multiples of the pilot's stake, and their weights, which add up to 1. Stored runs rely on these.
 _RUNGS = 2.0 ** -np.r_[-1, -0.5, 0, 0.5, 1:13]
@@ -173,7 +175,7 @@ def _surplus(rounds: History) -> tuple[str, ...]:
 
 
 def _observed(rounds: History) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct observations, and how often each was seen. Constant stakes do not depend on their order."""
+    """The distinct observations, and how often each was seen. Constant stakes ignore their order."""
     seen = [measured.observations(measured.scores()) for measured in rounds]
     values, place = np.unique(np.concatenate([each.values for each in seen]), return_inverse=True)
     return values, np.bincount(place, np.concatenate([each.times for each in seen]))

@@ -13,7 +13,7 @@ from qassay.errors import InputError, LimitError
 from qassay.experiment import Goal, History, Measured, Round, Scorer
 from qassay.experiment.rounds import settings_used, shots_used
 from qassay.protocols.estimate.adaptive import FIRST_GUESS, Adaptive
-from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator, checked_for_range
+from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator, checked_for_range, half_width
 from qassay.protocols.estimate.evidence import pooled
 from qassay.protocols.estimate.judging import judged_bets, steadied
 from qassay.protocols.readout import calibration
@@ -35,7 +35,9 @@ from qassay.targets import Target
 # These are shares of the half-width aimed at, for the margin that the calibration would leave by itself.
 _WORST_MARGIN = 0.8  # a user's own is refused beyond this, since the shots would have to make up too much
 _ADVISED_MARGIN = 0.72  # a little less, so that the epsilon which a refusal advises is accepted
-_WORST_MARGIN_IN_A_RUN = 0.93
+_WORST_MARGIN_IN_A_RUN = 0.96
+_SETTLING_SHOTS = 5000  # with fewer, the bound on the calibration's error is still falling fast
+_MOST_ROUNDS = 8  # after the calibration. By then it is what limits the interval
 _USELESS, _FAR_SHORT = 0.49, 1.2  # a half-width; and times epsilon, where the user has set no limit
 _LEAST_SHOTS, _LEAST_SETTINGS, _LEAST_TWIRLED_SETTINGS = 1000, 3, 400
 _ON_A_GUESS = f"This forecast assumes readout errors of {GUESSED_RATE:.0%}; smaller ones cost far less."
@@ -96,13 +98,23 @@ class ReadoutCorrected(Estimator):
     def _after(self, history: History) -> Goal:
         return self._left(shots_used(history[: self._stages]), len(settings_used(history[: self._stages])))
 
-    def _aim(self, error: SharedError) -> float:
-        """Epsilon, or as near as the calibration lets shots come."""
-        least = math.sqrt(-2 * math.log(self._alpha) * error.variance(self._alpha)) / _WORST_MARGIN_IN_A_RUN
-        return min(max(self._goal.epsilon, least + error.bias), 0.5)
+    def _aim(self, error: SharedError, rounds: History) -> float:
+        """Epsilon, or as near as further shots can come. They cannot take back a stake, nor what it lost."""
+        variance, stake, debt = error.variance(self._alpha), 0.0, -math.log(self._alpha)
+        if len(rounds) > 1:
+            if shots_used(rounds) < _SETTLING_SHOTS:
+                return self._goal.epsilon
+            evidence = pooled(rounds)
+            stake = (evidence.lower.stake + evidence.upper.stake) / 2
+            debt = max(debt, stake * half_width(*evidence.interval(self._alpha), clips=False))
+        stake = max(stake, math.sqrt(2 * debt / variance))
+        least = debt / stake + variance * stake / 2
+        return min(max(self._goal.epsilon, least / _WORST_MARGIN_IN_A_RUN + error.bias), 0.5)
 
-    def _inner(self, design: Callable[[], Design], error: SharedError, left: Goal) -> Adaptive:
-        aim = self._aim(error)
+    def _inner(
+        self, design: Callable[[], Design], error: SharedError, left: Goal, rounds: History = ()
+    ) -> Adaptive:
+        aim = self._aim(error, rounds)
         goal = replace(left, epsilon=max(aim - error.bias, aim / 2), confidence=1 - 2 * self._alpha)
         # A calibration that leaves no interval at all must not make the run endless.
         variance = min(
@@ -150,14 +162,15 @@ class ReadoutCorrected(Estimator):
             return model.calibration(self._size(history)[1], rng) if history else model.pilot(rng)
         if rounds and self.estimate(history).reached:
             return None
-        stake, guess = self._stake(history), min(max(pooled(rounds).mean, 0.5), 1) if rounds else FIRST_GUESS
+        stake, guess = self._stake(history), min(max(pooled(rounds).mean, 0), 1) if rounds else FIRST_GUESS
         design, error = model.corrected(calibrations, stake, guess)
         if len(rounds) > 1:  # after a pilot, the bounds on the error are still too crude to size by
             found = model.finding(calibrations, rounds, self._goal.alpha, 0)
             error = self._as_found(found, rounds)
-            if self._goal.epsilon < self._aim(error) >= (found.high - found.low) / 2:
+            aim = self._aim(error, rounds)
+            if self._goal.epsilon < aim >= (found.high - found.low) / 2 or len(rounds) >= _MOST_ROUNDS:
                 return None
-        drawn = self._inner(lambda: design, error, self._after(history)).next_round(rounds, rng)
+        drawn = self._inner(lambda: design, error, self._after(history), rounds).next_round(rounds, rng)
         return drawn and replace(
             drawn,
             analysis=CorrectedBets(
@@ -187,7 +200,11 @@ class ReadoutCorrected(Estimator):
             estimate = replace(
                 estimate, low=min(estimate.low, wider.low), high=max(estimate.high, wider.high)
             )
-        if not estimate.reached and self._aim(found.error) > goal.epsilon and len(rounds) > 1:
+        if (
+            not estimate.reached
+            and len(rounds) > 1
+            and self._aim(self._as_found(found, rounds), rounds) > goal.epsilon
+        ):
             margin = min(found.error.margin(self._alpha) + found.error.bias, 1)
             warning = (
                 f"The calibration alone leaves a margin of {margin:.2g}. Give it more shots to do better."

@@ -23,6 +23,8 @@ _PILOT_PART = 40  # under max_shots, each of its two rows takes at most one shot
 
 _GUESSED_FIDELITY = 0.75  # to size a calibration by. The cost is flat around the best size
 
+_LEAST_GUESS = 0.5  # a poor state may have larger slopes than its fidelity suggests
+
 _slopes: WeakKeyDictionary[Measured, Moments] = WeakKeyDictionary()
 
 
@@ -62,7 +64,9 @@ class IndependentFlips(Model):
         self, calibrations: History, stake: float, fidelity: float
     ) -> tuple[SampledDesign, SharedError]:
         known = self._known(calibrations)
-        return correction.Corrected(self._raw(), known), self._guessed(known, stake, fidelity)
+        return correction.Corrected(self._raw(), known), self._guessed(
+            known, stake, max(fidelity, _LEAST_GUESS)
+        )
 
     def _known(self, calibrations: History) -> Calibration:
         return self._own or calibration.of_round(calibrations[-1])

@@ -16,6 +16,7 @@ from qassay.stats.shared_error import Levels, SharedError
 GUESSED_RATE = 0.02  # of readout errors, until there is a calibration
 
 
+_AS_GOOD = 1.06
 _MOST_SHARE = 0.6  # of max_shots, that a calibration may take
 _SHOTS = np.geomspace(100, 1e15, 165)
 
@@ -77,17 +78,20 @@ def best_size(
     sizes: Callable[[int], Iterable[CalibrationSize]], variance: float, goal: Goal, shots_left: int
 ) -> tuple[CalibrationSize, float]:
     """The calibration with which scores of a variance reach the goal most cheaply, and the half-width."""
-    alpha, best = Levels.of(goal.alpha).bet, None
-    nats = -math.log(alpha)
-    for shots in _SHOTS[max(_MOST_SHARE * shots_left, _SHOTS[0]) >= _SHOTS]:
-        if best is not None and best[0] == goal.epsilon and goal.price(shots, 0, 0) > best[1]:
+    alpha, cheapest = Levels.of(goal.alpha).bet, math.inf
+    nats, options = -math.log(alpha), []
+    for shots in _SHOTS[: max(int(_SHOTS.searchsorted(_MOST_SHARE * shots_left)), 1)]:
+        if goal.price(shots, 0, 0) > cheapest:
             break
         for size in sizes(int(shots)):
-            shared, most = size.error.variance(alpha), max(shots_left - size.shots, 1)
-            width = min(size.error.bias, 1e6) + math.sqrt(2 * nats * (shared + variance / most))
-            room = (goal.epsilon - min(size.error.bias, 1e6)) ** 2 / (2 * nats) - shared
-            rest = variance / room if width < goal.epsilon else most
-            rank = max(width, goal.epsilon), goal.price(size.shots + rest, size.rows, size.rows)
-            best = (*rank, size) if best is None or rank < best[:2] else best
-    assert best is not None
-    return best[2], best[0]
+            shared, bias = size.error.variance(alpha), min(size.error.bias, 1e6)
+            rest = most = max(shots_left - size.shots, 1)
+            if (width := bias + math.sqrt(2 * nats * (shared + variance / most))) < goal.epsilon:
+                rest = math.ceil(variance / ((goal.epsilon - bias) ** 2 / (2 * nats) - shared))
+            price = goal.price(size.shots + rest, size.rows, size.rows)
+            cheapest = min(cheapest, price) if width < goal.epsilon else cheapest
+            options.append((price, max(width, goal.epsilon), size))
+    # Near a limit, a forecast this rough must not buy its last percent with a setting for every shot.
+    allowed = _AS_GOOD * min(width for _, width, _ in options)
+    _, width, size = min((each for each in options if each[1] <= allowed), key=lambda each: each[0])
+    return size, width

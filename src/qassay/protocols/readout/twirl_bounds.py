@@ -40,7 +40,7 @@ def shared_error(spread: float, reach: float, observations: float, bias: float, 
 
 
 class _Draws:
-    """A round's observations. Its scores, less `offset`, are `scale` times the parities over their contrasts."""
+    """A round's observations. Its `scores` are parities over contrasts, and `scale` takes them to F."""
 
     def __init__(self, measured: Measured, preparation: float) -> None:
         checks, self.fixed = TwirledChecks.of(measured), CorrectedBets.of(measured)
@@ -56,7 +56,7 @@ class _Draws:
         self._loss = 1 - (1 - (radii / self.lowest) ** 2) * (1 - 2 * preparation) ** self.sizes
 
     def doubts(self, sign: int) -> np.ndarray:
-        """What each observation gives up, for the lower end if the sign is 1 and for the upper if it is −1."""
+        """What each observation gives up: for the lower end if the sign is 1, and else for the upper."""
         hidden = 1 + self.contrasts.radii / self.ranges.floor
         return np.asarray(np.where(self.is_usable, self._loss * np.maximum(sign * self.scores, 0), hidden))
 

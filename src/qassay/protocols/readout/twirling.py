@@ -16,11 +16,13 @@ from qassay.protocols.readout import calibration, twirl_bounds
 from qassay.protocols.readout.model import GUESSED_RATE, CalibrationSize, Finding, Model
 from qassay.stats.boxes import Moments
 from qassay.stats.contrasts import ErrorStrings
+from qassay.stats.readout import BLIND_RATE
 from qassay.stats.shared_error import Levels, SharedError
 from qassay.targets import Target
 
 _SURVEY, _QUANTILES = 256, 16  # parities that stand in for all, to set ranges and for forecasts
-_PILOT_ROWS, _PILOT_REPEATS = 128, 8
+_PILOT_ROWS, _LEAST_PILOT, _MOST_PILOT = 128, 1024, 32_768
+_PILOT_SIGNAL = 10  # standard errors, that it would give the least contrast of a typical readout
 _PILOT_PART = 20  # under a limit, it takes at most one shot or setting in so many
 _SETTINGS_SHARE = 0.4  # of max_settings, that the calibration may take
 _REPEATS = 2 ** np.arange(24)
@@ -46,7 +48,8 @@ class Twirling(Model):
         return twirled.supports(self._parities, _SURVEY)
 
     def pilot(self, rng: np.random.Generator) -> Round:
-        shots = min(_PILOT_ROWS * _PILOT_REPEATS, self._goal.shot_limit // _PILOT_PART)
+        telling = _PILOT_SIGNAL**2 / max((1 - 2 * BLIND_RATE) ** (2 * self._qubits), 1e-9)
+        shots = int(min(max(telling, _LEAST_PILOT), _MOST_PILOT, self._goal.shot_limit // _PILOT_PART))
         rows = min(_PILOT_ROWS, shots, self._goal.setting_limit // _PILOT_PART)
         return self._round(shots, 1 if self._variety.size <= rows else shots // rows, rng)
 
@@ -70,7 +73,8 @@ class Twirling(Model):
         alone = calibration.of_round(pilots[0]).contrasts
         seen = strings.contrasts(self._survey)
         doubt = 2 * np.sqrt(seen.variances / seen.count)
-        guess = np.clip(np.exp(self._survey @ np.log(alone)), seen.means - doubt, seen.means + doubt)
+        guess = np.exp(self._survey @ np.log(alone))
+        guess = np.where(np.abs(guess - seen.means) > doubt, np.maximum(seen.means, doubt / 2), guess)
         return np.asarray(np.clip(guess, _LOWEST_GUESS, 1 - 1 / (pilots[0].counts.total + 2)))
 
     def _missed(self, floor: float) -> float:
@@ -79,7 +83,7 @@ class Twirling(Model):
         return share if share > 0.5**self._qubits else 0.0
 
     def _boxed(self, seen: Moments, floor: float, is_whole: np.ndarray | bool = False) -> Contrasts:
-        """Markov's inequality bounds the share missed. The parity of all qubits, often the worst, is apart."""
+        """Markov's inequality bounds the share missed. The parity of all the qubits has its own box."""
         share = np.where(is_whole, 1, max(self._missed(floor), 0.5**self._qubits))
         radii = seen.radii(2, share * Levels.of(self._goal.alpha).boxes / 4)
         return Contrasts(seen.means, radii, np.sqrt(seen.variances))
@@ -128,7 +132,7 @@ class Twirling(Model):
             np.quantile(guess, (np.arange(_QUANTILES) + 0.5) / _QUANTILES),
         )
 
-        fidelity = float(guess.mean()) ** 0.25  # a rule of thumb: a device that misreads much is poor too
+        fidelity = float(guess.mean()) ** 0.4  # a rule of thumb: a device that misreads much is poor too
 
         def sizes(shots: int) -> Iterator[CalibrationSize]:
             for repeats in _REPEATS[max(shots // _FEWEST_ROWS, 1) >= _REPEATS].tolist():
@@ -162,7 +166,10 @@ class Twirling(Model):
             not self._goal.settings_cost
         ):  # the calibration's spread is bounded from the draws, which takes many
             design.most_repeats = 2 * calibrations[-1].round.shots.sum() / strings.count
-        return design, self._guessed_error(survey, floor, strings.count, stake, fidelity)
+        size = min(
+            fidelity + 3 * max(1 - 2 * (fidelity - self._goal.epsilon), 0), 1
+        )  # as a parity's is bounded
+        return design, self._guessed_error(survey, floor, strings.count, stake, size)
 
     def finding(self, calibrations: History, rounds: History, alpha: float, preparation: float) -> Finding:
         return twirl_bounds.finding(rounds, self._qubits, alpha, preparation)

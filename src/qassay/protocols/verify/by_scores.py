@@ -58,16 +58,21 @@ class ScoreRun:
         claim, estimate = self._claim, self._estimation.conclude(history, finished)
         low, high = claimed(estimate)[1]
         verdict: Decision = "inconclusive"
+        is_done = estimate.status == "done" and not estimate.contradiction
+        is_widened = is_done and bool(claim.preparation_error) and high - low > claim.room
         if finished and low > claim.fidelity:
             verdict = "accept"
-        elif finished and (
-            high < claim.fidelity or (estimate.status == "done" and not estimate.contradiction)
-        ):
+        elif finished and (high < claim.fidelity or (is_done and not is_widened)):
             verdict = "reject"
         is_decided = verdict != "inconclusive"
         warnings = (
             self._estimation.conclude(history, finished=False).warnings if is_decided else estimate.warnings
         )
+        if is_widened and not is_decided:
+            warnings += (
+                f"preparation_error widens the interval to [{low:.4f}, {high:.4f}], which cannot decide. "
+                "More shots would hardly help: that takes a smaller bound, or a lower threshold.",
+            )
         return verdict_from(
             estimate, claim, verdict, warnings + (claim.rejection(has_tests=False),) * (verdict == "reject")
         )

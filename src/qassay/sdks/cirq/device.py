@@ -113,8 +113,8 @@ class CirqDevice(JobDevice):
         self._is_ordered = False
         self._reseed(seed)
 
-    def keep_order(self, retakes: bool) -> None:
-        if self._flags and not retakes:
+    def keep_order(self, strictly: bool) -> None:
+        if self._flags and strictly:
             raise InputError(OUT_OF_TURN)
         self._is_ordered = True
 
@@ -217,7 +217,7 @@ class CirqDevice(JobDevice):
         elif setting.prepare:
             codes, negative = axes.read_inputs([setting.prepare])
             start.append(self._turns(axes.DIRECTIONS[codes[0]] * np.where(negative[0], -1, 1)[:, None], +1))
-        turns = cirq.Circuit(self._turns(axes.directions([setting.basis])[0], -1))
+        turns = cirq.Circuit(self._turns(axes.exact_directions([setting.basis])[0], -1))
         return start + self._circuit + turns + measurement
 
     def _turns(self, directions: np.ndarray, sign: int) -> list[Any]:

@@ -148,8 +148,8 @@ class QiskitDevice(JobDevice):
         self._kept = self._tried = 0
         self._is_ordered = False
 
-    def keep_order(self, retakes: bool) -> None:
-        if self._flags and not retakes:
+    def keep_order(self, strictly: bool) -> None:
+        if self._flags and strictly:
             raise InputError(OUT_OF_TURN)
         self._is_ordered = not self._flags
 

@@ -22,7 +22,7 @@ class Input(NamedTuple):
 
 def directions(bases: list[str], qubits: int) -> np.ndarray:
     axes.check_widths(bases, qubits)
-    return axes.directions(bases)
+    return axes.exact_directions(bases)
 
 
 def calibration(prepare: str, basis: str, qubits: int) -> np.ndarray | None:
