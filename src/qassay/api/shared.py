@@ -57,7 +57,7 @@ def carry_out(
     task: Task, device: Any, noise: str | None, seed: int | None, run: Folder, counts: Any, reading: Reading
 ) -> Any:
     if counts is None:
-        if isinstance(getattr(task.options, "readout", None), dict):
+        if isinstance(task.options.readout, dict):
             reading = replace(reading, bit_order=None, measured=None)  # the calibration has used them
         if reading.measured is not None:
             raise InputError(

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 from qassay.errors import InputError
-from qassay.experiment.options import CountsOptions, Options, checked_correction
+from qassay.experiment.options import CountsOptions, Guarantee
 from qassay.limits import MAX_TESTS, MAX_TESTS_BYTES
 from qassay.support.arguments import one_of, real
 
@@ -16,23 +16,15 @@ TEST_FORM = 'Write a test as a signed Pauli such as "-YY", or as {"basis": "ZZ",
 
 
 @dataclass(kw_only=True)
-class Claim(Options):
+class Claim(Guarantee):
     fidelity: float = 0.99
-    confidence: float = 0.95
     expect: float | None = None
-    in_order: bool = False
     tests: Any = None
-    readout: Any = False
-    twirl: bool = False
-    preparation_error: float = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
         one_of("The method of verify", self.method, get_args(VerifyMethod))
         self.fidelity = real("fidelity", self.fidelity, 0, 1, "0.99", closed=True)
-        self.confidence = real("confidence", self.confidence, 0, 1, "0.95")
-        self.in_order, self.twirl = bool(self.in_order), bool(self.twirl)
-        self.preparation_error = checked_correction(self, self.twirl, self.preparation_error)
         if self.readout and (self.in_order or self.tests is not None or self.method != "auto"):
             raise InputError(
                 "A test that passes or fails cannot be corrected, so readout verifies from scores. Leave "
@@ -45,10 +37,6 @@ class Claim(Options):
             self.tests = plain_tests(self.tests)
             if self.method != "auto":
                 raise InputError("Give either your own tests or a method, not both.")
-
-    @property
-    def alpha(self) -> float:
-        return 1 - self.confidence
 
     @property
     def room(self) -> float:

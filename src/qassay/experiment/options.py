@@ -20,13 +20,14 @@ _MOST_PREPARATION_ERROR = 0.2
 
 @dataclass(kw_only=True)
 class Options:
-    """The limits, the clock and what a leaked qubit means, which every task has."""
+    """The limits, the clock, and what leaked and misread qubits mean, which every task has."""
 
     method: str = "auto"
     max_shots: int | None = None
     shot_seconds: float | None = None
     setting_seconds: float | None = None
     leakage: str | None = None
+    readout: Any = False  # True to plan a calibration, or the tallies of the user's own
 
     def __post_init__(self) -> None:
         if self.leakage is not None:
@@ -76,29 +77,54 @@ class Options:
 
 
 @dataclass(kw_only=True)
-class Goal(Options):
+class Guarantee(Options):
+    """How sure a claim must be, and what it must allow for."""
+
+    confidence: float = 0.95
+    in_order: bool = False
+    twirl: bool = False
+    preparation_error: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.confidence = real("confidence", self.confidence, 0, 1, "0.95")
+        self.in_order, self.twirl = bool(self.in_order), bool(self.twirl)
+        self.preparation_error = real(
+            "preparation_error", self.preparation_error, 0, _MOST_PREPARATION_ERROR, "0.001", closed=True
+        )
+        if (self.twirl or self.preparation_error) and not self.readout:
+            name = "twirl" if self.twirl else "preparation_error"
+            raise InputError(f"{name} belongs to the correction of readout errors. Give readout too.")
+        if self.twirl and self.readout is not True:
+            raise InputError(
+                "twirl draws the flips of its own calibration, so it cannot use yours. Give readout as True, "
+                "or leave twirl out."
+            )
+        if self.twirl and self.leakage == "fail":
+            raise InputError("twirl cannot calibrate for leaked qubits. Give leakage as 'discard'.")
+
+    @property
+    def alpha(self) -> float:
+        return 1 - self.confidence
+
+
+@dataclass(kw_only=True)
+class Goal(Guarantee):
     """The options of `estimate`."""
 
     epsilon: float = 0.01
-    confidence: float = 0.95
     max_settings: int | None = None
     shrinking_noise: bool = False
     truncate: float = 0.0
-    readout: Any = False  # True to plan a calibration, or the tallies of the user's own
-    twirl: bool = False
-    preparation_error: float = 0.0
-    in_order: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.epsilon = real("epsilon", self.epsilon, 1e-7, 1, "0.01")
-        self.confidence = real("confidence", self.confidence, 0, 1, "0.95")
+
         self.truncate = real("truncate", self.truncate, 0, self.epsilon, "a fifth of epsilon", closed=True)
         self.shrinking_noise = bool(self.shrinking_noise)
         if self.max_settings is not None:
             self.max_settings = whole("max_settings", self.max_settings)
-        self.in_order, self.twirl = bool(self.in_order), bool(self.twirl)
-        self.preparation_error = checked_correction(self, self.twirl, self.preparation_error)
         if self.in_order and self.readout:
             raise InputError(
                 "in_order allows for any drift, but a correction needs a readout that stays as it was "
@@ -115,10 +141,6 @@ class Goal(Options):
         return self.in_order
 
     @property
-    def alpha(self) -> float:
-        return 1 - self.confidence
-
-    @property
     def settings_cost(self) -> bool:
         """Whether the user has limited the settings, or put them on a clock."""
         return self.max_settings is not None or self.has_clock
@@ -126,22 +148,6 @@ class Goal(Options):
     @property
     def setting_limit(self) -> int:
         return self.max_settings or DEFAULT_MAX_SETTINGS
-
-
-def checked_correction(options: Any, twirl: bool, preparation_error: Any) -> float:
-    """Refuse details of a readout correction that cannot apply. Gives the preparation error as a number."""
-    error = real("preparation_error", preparation_error, 0, _MOST_PREPARATION_ERROR, "0.001", closed=True)
-    if (twirl or error) and not options.readout:
-        name = "twirl" if twirl else "preparation_error"
-        raise InputError(f"{name} belongs to the correction of readout errors. Give readout too.")
-    if twirl and options.readout is not True:
-        raise InputError(
-            "twirl draws the flips of its own calibration, so it cannot use yours. Give readout as True, or "
-            "leave twirl out."
-        )
-    if twirl and options.leakage == "fail":
-        raise InputError("twirl cannot calibrate for leaked qubits. Give leakage as 'discard'.")
-    return error
 
 
 @dataclass(kw_only=True)

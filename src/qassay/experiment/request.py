@@ -1,7 +1,7 @@
 """The options of `reconstruct`."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 from qassay.errors import InputError, LimitError
 from qassay.experiment.options import Options
@@ -19,7 +19,6 @@ class Request(Options):
     max_shots: int | None = DEFAULT_SHOTS
     max_bond: int | None = None
     window: int | None = None
-    readout: Any = False
 
     def __post_init__(self) -> None:
         super().__post_init__()

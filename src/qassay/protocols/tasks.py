@@ -77,10 +77,6 @@ class Task:
         return int(self.option_values["qubits"]) if self.target is None else self.target.qubits
 
     @property
-    def corrects_readout(self) -> bool:
-        return bool(getattr(self.options, "readout", False))
-
-    @property
     def target_arrays(self) -> dict[str, np.ndarray]:
         return {} if self.target is None else to_stored(self.target)
 

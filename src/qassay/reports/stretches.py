@@ -42,7 +42,9 @@ def stretches(history: History) -> Stretches | None:
     sizes = np.bincount(stretch, times)
     means = np.bincount(stretch, times * values) / sizes
     # One imagined failure keeps a stretch without any from looking exact.
-    errors = np.sqrt(np.bincount(stretch, times * (values - means[stretch]) ** 2) + 1) / sizes
+    errors = (
+        np.sqrt(np.bincount(stretch, times * (values - means[stretch]) ** 2) + np.ptp(values) ** 2) / sizes
+    )
     edges = np.r_[starts[0], np.zeros(len(sizes))]
     np.maximum.at(edges, stretch + 1, ends)
     return Stretches(edges, means, errors)

@@ -40,7 +40,7 @@ def misreadings(session: Session, result: Result, used: str, has_outcomes: bool 
     is_fit = isinstance(result, Reconstruction) and not (
         result.method == likeliest.METHOD and result.direct_interval
     )
-    has_figure = not (session.task.corrects_readout or is_fit)
+    has_figure = not (options.readout or is_fit)
     is_wrong = result.contradiction == "gross" and is_refuted(session.history, options)
     if not (is_wrong or (has_figure and _ends(result)[1] <= _SUSPICIOUS)):
         return []

@@ -8,6 +8,7 @@ from typing import Any
 from qassay import mixed
 from qassay.devices.jobs import FunctionDevice
 from qassay.errors import DeviceError, InputError
+from qassay.experiment.options import Guarantee
 from qassay.experiment.rounds import shots_used
 from qassay.protocols.checks.judgement import NO_CLAIM
 from qassay.protocols.readout import calibration
@@ -43,7 +44,7 @@ def on_device(task: Task, device: Any, noise: str | None, seed: int | None, run:
         return _on_simulator(task, lambda _: device, None, seed, run)
     with Session.start(task, seed, run) as session, notices.collected() as given:
         real.bind(task.target, task.qubits, _device_seed(session))
-        if getattr(task.options, "in_order", False):
+        if isinstance(task.options, Guarantee) and task.options.in_order:
             real.keep_order(strictly=task.options.may_drift)
         session.use_device(real.name, real)
         _warn_ahead(session, seed)

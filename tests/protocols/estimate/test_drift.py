@@ -171,15 +171,16 @@ def test_a_steady_device_passes_for_drifting_as_seldom_as_promised(options, monk
 
 @pytest.mark.parametrize("in_order", [False, True])
 def test_a_laboratorys_run_shows_the_fidelity_against_time(in_order, tmp_path):
-    run, device = tmp_path / "run", qassay.Simulator("ghz:3", "depolarize=0.02..0.1,jump=1000", seed=1)
-    qassay.plan("estimate", "ghz:3", in_order=in_order, run=run, seed=1, epsilon=0.012)
+    run, jump = tmp_path / "run", 4000
+    device = qassay.Simulator("ghz:3", f"depolarize=0.02..0.1,jump={jump}", seed=1)
+    qassay.plan("estimate", "ghz:3", in_order=in_order, run=run, seed=1, epsilon=0.004, max_shots=12_000)
     while lab.waiting(run):
         result = qassay.analyze(run, lab.measure(run, device, tmp_path / "counts.csv"))
     assert holds(claimed(result)[1], device.fidelity(result.averaged_shots))
     with Session.open(run) as session:
         edges, means, errors = stretches(session.history)
     assert edges[-1] == result.shots
-    for rows, noise in ((edges[1:] <= 1000, 0.02), (edges[:-1] >= 1000, 0.1)):
+    for rows, noise in ((edges[1:] <= jump, 0.02), (edges[:-1] >= jump, 0.1)):
         level = qassay.Simulator("ghz:3", f"depolarize={noise}").fidelity()
         assert rows.any()
         assert (np.abs(means - level) < 4 * errors)[rows].all()

@@ -7,7 +7,7 @@ import numpy as np
 
 from qassay.experiment import History, Measured, Round, axes
 from qassay.experiment.contradictions import Contradiction
-from qassay.experiment.options import Options
+from qassay.experiment.options import Guarantee, Options
 from qassay.experiment.rounds import complete_rounds
 from qassay.experiment.settings import ParitySetting, in_standard_order
 from qassay.protocols.base import Protocol
@@ -81,13 +81,13 @@ def contradictions(history: History, options: Options) -> list[Contradiction]:
 def _checked(measured: Measured, options: Options, share: float, scored: int) -> list[Contradiction | None]:
     if measured.counts.exposure is not None:
         return [unexplained_counts(Dataset(measured.round.settings, measured.counts))]
-    is_twirled, data = getattr(options, "twirl", False), _telling(measured)
+    is_twirled, data = isinstance(options, Guarantee) and options.twirl, _telling(measured)
     # Crosstalk, or drift between blocks, makes settings disagree without harm where the claim allows for it.
     is_one_state = not (is_twirled or options.may_drift)
     checks = {
         unequal_marginals: is_one_state,
         # Unequal readout errors can push raw frequencies a little outside what any state gives.
-        impossible_frequencies: is_one_state and not getattr(options, "readout", False),
+        impossible_frequencies: is_one_state and not options.readout,
         twins: True,
     }
     is_calibration = calibration.is_calibration(measured.round)

@@ -86,7 +86,7 @@ def from_option(option: dict[str, Any]) -> Calibration:
 
 
 def findings(options: Options) -> list[Contradiction]:
-    own = getattr(options, "readout", None)
+    own = options.readout
     return [Contradiction(**found) for found in own.get(FINDINGS, ())] if isinstance(own, dict) else []
 
 

@@ -1,24 +1,18 @@
-"""What a model of the readout offers to a corrected estimate, and how large its calibration should be."""
+"""What a model of the readout offers to a corrected estimate."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from qassay.designs.base import SampledDesign
-from qassay.experiment import Goal, History, Round
+from qassay.experiment import History, Round
 from qassay.protocols.estimate.bets import Bets
-from qassay.stats.shared_error import Levels, SharedError
+from qassay.stats.shared_error import SharedError
 
 GUESSED_RATE = 0.02  # of readout errors, until there is a calibration
-
-
-_AS_GOOD = 1.06
-_MOST_SHARE = 0.6  # of max_shots, that a calibration may take
-_SHOTS = np.geomspace(100, 1e15, 165)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,6 +26,10 @@ class Finding(NamedTuple):
     high: float
     error: SharedError  # to size further rounds by
     sensitivity: float  # to each 0.1% of preparation error
+
+    @property
+    def half_width(self) -> float:
+        return (self.high - self.low) / 2
 
 
 class CalibrationSize(NamedTuple):
@@ -72,26 +70,3 @@ class Model(ABC):
     @abstractmethod
     def finding(self, calibrations: History, rounds: History, alpha: float, preparation: float) -> Finding:
         """The interval, if the calibration's qubits start wrong at most at the rate `preparation`."""
-
-
-def best_size(
-    sizes: Callable[[int], Iterable[CalibrationSize]], variance: float, goal: Goal, shots_left: int
-) -> tuple[CalibrationSize, float]:
-    """The calibration with which scores of a variance reach the goal most cheaply, and the half-width."""
-    alpha, cheapest = Levels.of(goal.alpha).bet, math.inf
-    nats, options = -math.log(alpha), []
-    for shots in _SHOTS[: max(int(_SHOTS.searchsorted(_MOST_SHARE * shots_left)), 1)]:
-        if goal.price(shots, 0, 0) > cheapest:
-            break
-        for size in sizes(int(shots)):
-            shared, bias = size.error.variance(alpha), min(size.error.bias, 1e6)
-            rest = most = max(shots_left - size.shots, 1)
-            if (width := bias + math.sqrt(2 * nats * (shared + variance / most))) < goal.epsilon:
-                rest = math.ceil(variance / ((goal.epsilon - bias) ** 2 / (2 * nats) - shared))
-            price = goal.price(size.shots + rest, size.rows, size.rows)
-            cheapest = min(cheapest, price) if width < goal.epsilon else cheapest
-            options.append((price, max(width, goal.epsilon), size))
-    # Near a limit, a forecast this rough must not buy its last percent with a setting for every shot.
-    allowed = _AS_GOOD * min(width for _, width, _ in options)
-    _, width, size = min((each for each in options if each[1] <= allowed), key=lambda each: each[0])
-    return size, width
