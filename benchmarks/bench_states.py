@@ -4,6 +4,7 @@ The grouped and plain baselines get the best constant bet for their exact varian
 and pay nothing for learning it. Ours are counted from real runs, pilot and all.
 """
 
+import itertools
 import math
 import os
 
@@ -166,7 +167,7 @@ def costs(target, options, seed):
     simulator, changes = qassay.Simulator(target, options["noise"], seed), []
 
     def device(settings):
-        changes.append(len({setting.basis for setting in settings}))
+        changes.append(len(list(itertools.groupby(setting.basis for setting in settings))))
         return simulator(settings)
 
     result = qassay.estimate(target, device, seed=seed, **{k: v for k, v in options.items() if k != "noise"})

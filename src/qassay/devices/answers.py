@@ -17,8 +17,6 @@ _SHAPE = "a mapping from outcome to count, or a 0/1 array of shape (shots, qubit
 _IF_LEAKED = f" If {LEAKED} marks a leaked or lost qubit, give leakage as 'fail' or 'discard'."
 # Counts are summed as doubles further on, which are exact up to here.
 MAX_COUNT = 2**53
-# Wide outcomes hardly ever repeat, so merging a larger table would only double its memory.
-_MOST_MERGED_BITS = 2**26
 
 
 class CountsByRound(Sequence[Mapping[str, int]]):
@@ -29,7 +27,7 @@ class CountsByRound(Sequence[Mapping[str, int]]):
 
     def __init__(self, counts: Counts, settings: int) -> None:
         is_sorted = (np.diff(counts.setting) >= 0).all()
-        self.counts = counts if is_sorted and _is_huge(counts) else counts.merged()
+        self.counts = counts if is_sorted and counts.is_huge else counts.merged()
         self._starts = np.searchsorted(self.counts.setting, np.arange(settings + 1))
 
     def __len__(self) -> int:
@@ -84,11 +82,7 @@ def collect(
             arrays[index] = _packed_shots(index, result, qubits, may_leak)
     _check_number(len(mappings) + len(arrays), len(settings))
     counts = Counts.join([_from_mappings(mappings, qubits, may_leak), _from_arrays(arrays, qubits)])
-    return counts if _is_huge(counts) else counts.merged()
-
-
-def _is_huge(counts: Counts) -> bool:
-    return counts.outcomes.size > _MOST_MERGED_BITS and counts.outcomes.shape[1] >= 24
+    return counts if counts.is_huge else counts.merged()
 
 
 def _check_number(got: int, asked: int) -> None:

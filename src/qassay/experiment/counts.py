@@ -12,6 +12,9 @@ from qassay.support.records import Arrays, Stored
 LEAKED = 2  # the digit that marks a leaked or lost qubit
 
 
+_MOST_MERGED_BITS, _FEWEST_WIDE = 2**26, 24
+
+
 @dataclass(frozen=True, eq=False)
 class Counts(Stored, kind="counts"):
     """Rows may repeat and come in any order."""
@@ -47,6 +50,11 @@ class Counts(Stored, kind="counts"):
     @property
     def total(self) -> int:
         return int(self.count.sum())
+
+    @property
+    def is_huge(self) -> bool:
+        """Wide outcomes hardly ever repeat, so merging such a table would only double its memory."""
+        return self.outcomes.size > _MOST_MERGED_BITS and self.outcomes.shape[1] >= _FEWEST_WIDE
 
     def shots(self, settings: int) -> np.ndarray:
         """The shots that each setting got."""

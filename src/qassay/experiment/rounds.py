@@ -239,7 +239,7 @@ def all_counts(history: History) -> tuple[tuple[Setting, ...], Counts]:
     """The rounds as one, `in_standard_order`."""
     starts = accumulate((len(measured.round.settings) for measured in history), initial=0)
     parts = [
-        each.counts.renumbered(each.counts.setting + start)
+        each.counts.renumbered(each.counts.setting + start) if start else each.counts
         for each, start in zip(history, starts, strict=False)
     ]
     return in_standard_order(

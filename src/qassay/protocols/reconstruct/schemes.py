@@ -43,7 +43,8 @@ def as_shots(history: History) -> list[marginals.Shots]:
     shots = []
     for measured in history:
         fixed, counts = Fitting.of(measured), measured.counts
-        counts = counts.merged() if fixed.sorts_rows and (np.diff(counts.setting) < 0).any() else counts
+        if fixed.sorts_rows and not counts.is_huge and (np.diff(counts.setting) < 0).any():
+            counts = counts.merged()
         bases = paulis.to_codes([setting.basis for setting in measured.round.settings])
         shots.append(marginals.Shots(bases, counts, fixed.held_out_seed))
     return shots
