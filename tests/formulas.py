@@ -76,6 +76,20 @@ def betting(history, alpha):
     ).interval()
 
 
+def holding_the_mean(interval, history, alpha):
+    """Widened to hold the large-sample interval of the mean over all the shots, corrected for skew."""
+    shots = np.array([measured.round.shots.sum() for measured in history])
+    rounds, weights = [np.repeat(*observations(measured)) for measured in history], shots / shots.sum()
+    variance, third = (
+        weights**order @ [((each - each.mean()) ** order).sum() / len(each) ** order for each in rounds]
+        for order in (2, 3)
+    )
+    mean, deviate = weights @ [each.mean() for each in rounds], stats.norm.isf(alpha)
+    shift = (2 * deviate**2 + 1) / 6 * third / max(variance, 1e-300)
+    ends = [*interval, mean, *(mean + shift + np.array([-deviate, deviate]) * np.sqrt(variance))]
+    return min(ends), max(ends)
+
+
 def binomial_looks(history, alpha, gap):
     """The narrowest look. Both ends together err with `alpha`."""
     trials = np.array([measured.counts.total for measured in history])

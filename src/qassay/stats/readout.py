@@ -17,6 +17,7 @@ from qassay.stats.shared_error import SharedError
 
 # Flips of a qubit's outcomes act as depolarizing, which takes 3/4 of the fidelity for each of the two rates.
 _USUAL_SLOPE = 0.75
+_USUAL_RADIUS = 0.13  # for its box, and for slopes that differ. Too bold a first stake cannot be taken back
 PER_MILLE = 1e-3
 BLIND_RATE = 0.01  # stands in for a calibration's rates in choices that must not depend on them
 
@@ -65,7 +66,7 @@ class Slopes:
 
     @classmethod
     def usual(cls, bits: int, fidelity: float) -> "Slopes":
-        return cls(np.full((bits, 2), -_USUAL_SLOPE * fidelity), 0.06)
+        return cls(np.full((bits, 2), -_USUAL_SLOPE * fidelity), _USUAL_RADIUS)
 
     @classmethod
     def measured(cls, seen: Moments, reach: float, alpha: float) -> "Slopes":

@@ -72,7 +72,8 @@ def assert_follows_its_formula(intervals, history, method, confidence):
         if method in GAPS:
             formulas.assert_matches(interval, formulas.binomial_looks(history[:end], alpha, GAPS[method]))
         elif method != "flammia-liu":  # which test_guarantees.py recomputes
-            formulas.assert_matches(interval, formulas.betting(history[:end], alpha / 2))
+            proven = formulas.betting(history[:end], alpha / 2)
+            formulas.assert_matches(interval, formulas.holding_the_mean(proven, history[:end], alpha / 2))
 
 
 @pytest.mark.parametrize(("trials", "confidence"), SIZES)

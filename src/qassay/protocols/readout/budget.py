@@ -18,7 +18,7 @@ from qassay.stats.shared_error import Levels, SharedError, planned_stake
 _AS_GOOD = 1.06  # a half-width this near the best one may be had more cheaply
 _MOST_SHARE = 0.6  # of max_shots, that a calibration may take
 _SHOTS = np.geomspace(100, 1e15, 165)
-_WORST_MARGIN = 0.96  # of the half-width aimed at, that the calibration may leave by itself
+_WORST_MARGIN = 0.98  # of the half-width aimed at, that the calibration may leave by itself
 _SETTLING_SHOTS = 5000  # with fewer, the bound on the calibration's error is still falling fast
 
 
