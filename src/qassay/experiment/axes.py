@@ -29,9 +29,15 @@ def directions(bases: Sequence[str]) -> np.ndarray:
     """The (m, n, 3) Bloch directions of outcome 0, for bases of equal width."""
     if is_pauli("".join(bases)):
         return np.asarray(DIRECTIONS[paulis.to_codes(bases)])
+    distinct, codes = distinct_directions(bases)
+    return np.asarray(distinct[codes])
+
+
+def distinct_directions(bases: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The (k, 3) directions of the distinct tokens, and the (m, n) index into them."""
     places: dict[str, int] = {}
     codes = [[places.setdefault(token, len(places)) for token in tokens(basis)] for basis in bases]
-    return np.asarray(np.array([_direction(token) for token in places])[codes])
+    return np.array([_direction(token) for token in places]), np.array(codes, np.int32)
 
 
 def exact_directions(bases: Sequence[str]) -> np.ndarray:

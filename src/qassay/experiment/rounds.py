@@ -171,7 +171,7 @@ class Measured:
         """The shots that each setting still needs."""
         return np.asarray(np.maximum(self.round.shots - self.shots, 0))
 
-    @property
+    @cached_property
     def planned_counts(self) -> np.ndarray:
         """Each row's count, scaled so that its setting has the shots that were planned."""
         return np.asarray(self.counts.count * (self.round.shots / self.shots)[self.counts.setting])
@@ -226,6 +226,10 @@ def complete_rounds(history: History) -> History:
 
 def shots_used(history: History) -> int:
     return sum(measured.counts.total for measured in history)
+
+
+def shots_planned(history: History) -> int:
+    return sum(int(measured.round.shots.sum()) for measured in history)
 
 
 def settings_used(history: History) -> set[tuple[str, ...]]:

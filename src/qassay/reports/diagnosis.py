@@ -11,7 +11,7 @@ from qassay.designs.bounds.light_cone import ConeScores
 from qassay.designs.checks import Checks, Rule
 from qassay.errors import LimitError
 from qassay.experiment import Counts, History, Setting, axes
-from qassay.experiment.rounds import all_counts, as_drawn
+from qassay.experiment.rounds import all_counts, as_drawn, shots_planned
 from qassay.protocols.counts.dataset import Dataset
 from qassay.reports.blame import Bars, by_qubit, by_setting
 from qassay.runs.settings_file import input_name
@@ -166,7 +166,7 @@ def cone_terms(terms: np.ndarray, history: History) -> Bars:
                 squares[qubit] += (np.bincount(counts.setting[rows], deviations) ** 2).sum()
             else:
                 squares[qubit] += (deviations**2 / counts.count[rows]).sum()
-    shots = sum(int(measured.round.shots.sum()) for measured in history)
+    shots = shots_planned(history)
     meaning = (
         "The bound is 1 minus the sum of these terms. A qubit's term holds errors from its whole light cone, "
         "and a negative one is shot noise."

@@ -59,11 +59,7 @@ def read_bases(bases: list[str], qubits: int) -> tuple[np.ndarray, np.ndarray]:
         # I is a coin toss. Left in the table unused, it would make flips look common and slow them down.
         first = 0 if "I" in text else 1
         return axes.DIRECTIONS[first:], paulis.to_codes(bases) - first
-    rows = [axes.tokens(basis) for basis in bases]
-    places: dict[str, int] = {}
-    codes = np.array([[places.setdefault(token, len(places)) for token in row] for row in rows], np.int32)
-    # The trailing space stops a lone token such as XY from being read as two letters.
-    return axes.directions([" ".join(places) + " "])[0], codes
+    return axes.distinct_directions(bases)
 
 
 def check_size(shots: np.ndarray, qubits: int) -> None:

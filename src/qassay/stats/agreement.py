@@ -48,6 +48,12 @@ class Tails:
         )
 
 
+def look_share(number: int, first: Sequence[float]) -> float:
+    """Of an error probability, for one of any number of looks, counted from 1. Later ones get the rest."""
+    later = number - len(first)
+    return first[number - 1] if later < 1 else (1 - sum(first)) / (later * (later + 1))
+
+
 def disagreement(
     rounds: Sequence[Tails], lowest: float, highest: float, alpha: float
 ) -> tuple[int, int] | None:
@@ -62,9 +68,7 @@ def disagreement(
     below = -ndtri(np.clip([each.at_least(edges[:-1]) for each in rounds], _TINY, 0.5))
     deviates = np.where(above > below, above, -below)
     best = deviates[:, (deviates**2).sum(axis=0).argmin()]
-    later = count - len(_SHARES)
-    share = _SHARES[count - 1] if later < 1 else (1 - sum(_SHARES)) / (later * (later + 1))
-    if chdtrc(count, best @ best) > share * alpha:
+    if chdtrc(count, best @ best) > look_share(count, _SHARES) * alpha:
         return None
     order = np.lexsort([means, best])
     return int(order[0]), int(order[-1])

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from qassay.algebra.paulis import row_keys
 from qassay.stats.boxes import Moments
 from qassay.support.progress import progress
 
@@ -42,8 +43,5 @@ class ErrorStrings:
 
 
 def _distinct(bits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    packed = np.packbits(bits, axis=1)
-    _, first, place = np.unique(
-        packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True
-    )
+    _, first, place = np.unique(row_keys(np.packbits(bits, axis=1)), return_index=True, return_inverse=True)
     return bits[first].astype(np.uint8), place

@@ -7,6 +7,7 @@ import numpy as np
 from qassay.experiment import Measured
 from qassay.experiment.contradictions import DRIFT_ADVICE, FALSE_DRIFT, Contradiction
 from qassay.experiment.rounds import Observations
+from qassay.stats.agreement import look_share
 from qassay.stats.trends import unsteady_window
 
 _SHARES = (0.1, 0.5, 0.2)  # of the false alarms, by round: the second is mostly the longest
@@ -29,15 +30,14 @@ def drift_within(measured: Measured, number: int) -> Contradiction | None:
         return None
     if (seen := fidelities(measured)) is None:
         return None
-    periods, later = shuffle.periods[seen.setting], number - len(_SHARES)
+    periods = shuffle.periods[seen.setting]
     units = seen.values - np.average(seen.values, weights=seen.times), seen.times, periods
     if measured.round.blocks is None:  # each setting got its period as a whole
         visits = measured.round.visits
         kinds = np.cumsum([0, *(was != now for was, now in pairwise(visits))])
         sums = np.bincount(kinds[seen.setting], units[0] * seen.times)
         units = sums, np.ones(len(sums)), shuffle.periods[np.unique(kinds, return_index=True)[1]]
-    share = _SHARES[number - 1] if later < 1 else (1 - sum(_SHARES)) / (later * (later + 1))
-    if (window := unsteady_window(*units, shuffle.count, share * FALSE_DRIFT)) is None:
+    if (window := unsteady_window(*units, shuffle.count, look_share(number, _SHARES) * FALSE_DRIFT)) is None:
         return None
     if (is_in := window[periods]).all() or not is_in.any():
         return None

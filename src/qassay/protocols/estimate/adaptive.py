@@ -38,7 +38,7 @@ _TELLING_DEVIATE = 3.3  # to compare rounds, each bets on being this many standa
 _TOP_UP_LUCK = 0.004  # of the stakes so far, for each round. Luck does not shrink with a top-up's size
 # Each closing round aims lower than the last, and is larger: by these shares times its number squared.
 _CLOSING_CAUTION, _LEAST_CLOSING = 0.01, 0.03
-_MOST_GROWTH = 2
+_MOST_GROWTH = 2  # a corrected run's closing round, over its shots so far
 _LOWEST_AIM = 0.7  # of epsilon
 _PILOT_ERROR = 1.3  # times epsilon: about the standard error of a pilot's mean
 _RETUNING = 0.7  # the logarithm of the factor in the infidelity that is worth a new design

@@ -10,6 +10,7 @@ from qassay.designs.bounds import light_cone
 from qassay.designs.bounds.light_cone import ConeScores
 from qassay.errors import InputError, LimitError
 from qassay.experiment import Goal, History, Round
+from qassay.experiment.rounds import shots_planned
 from qassay.protocols.estimate.adaptive import Adaptive
 from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator, possible
 from qassay.protocols.estimate.in_order import InOrder
@@ -79,4 +80,4 @@ def _qubit_terms(history: History) -> np.ndarray:
         weights = measured.planned_counts
         for qubit, rows, scores in ConeScores.of(measured).by_term(measured.counts):
             totals[qubit] += weights[rows] @ scores
-    return np.asarray(totals / sum(measured.round.shots.sum() for measured in history))
+    return np.asarray(totals / shots_planned(history))

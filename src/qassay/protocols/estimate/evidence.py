@@ -59,9 +59,11 @@ def _weigh_bounded(measured: Measured) -> Evidence:
     values, times, _ = measured.observations(scores)
     draws = measured.round.shots.sum() if measured.round.sampling == "fresh" else len(values)
     mean = fixed.centre + float(times @ ((values - fixed.centre) / draws))
-    spread, shots, between = (values - mean) / draws, Distribution.binned(scores, counts.count), None
+    spread = (values - mean) / draws
     if measured.round.sampling == "shared":
         shots, between = _spread_of_shots(measured, scores, values)
+    else:
+        shots, between = Distribution.binned(scores, counts.count), None
     return replace(
         _evidence(mean, partial(wealth_of, values, times, fixed), fixed),
         variance=float(times @ spread**2),

@@ -7,7 +7,7 @@ import numpy as np
 
 from qassay.designs.base import Strategy
 from qassay.experiment import Analysis, Goal, History, Round
-from qassay.experiment.rounds import shots_used
+from qassay.experiment.rounds import shots_planned, shots_used
 from qassay.protocols.estimate import drift
 from qassay.protocols.estimate.adaptive import FIRST_GUESS
 from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator, half_width, hull
@@ -82,7 +82,7 @@ class ExactBinomial(Estimator):
     def propose(self, history: History, rng: np.random.Generator) -> Round | None:
         left = min(
             self._goal.shot_limit - shots_used(history),
-            self._limit - sum(int(measured.round.shots.sum()) for measured in history),
+            self._limit - shots_planned(history),
         )
         if history and (left < 1 or self.estimate(history).reached):
             return None

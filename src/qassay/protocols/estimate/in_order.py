@@ -13,7 +13,7 @@ import numpy as np
 
 from qassay.designs.base import SampledDesign
 from qassay.experiment import History, Round
-from qassay.experiment.rounds import settings_used, shots_used
+from qassay.experiment.rounds import settings_used, shots_planned, shots_used
 from qassay.protocols.estimate.adaptive import FIRST_GUESS, Adaptive, until_full
 from qassay.protocols.estimate.bets import Bets
 from qassay.protocols.estimate.estimator import Cost, Estimate, checked_for_range
@@ -147,7 +147,7 @@ class InOrder(Adaptive):
             copies=ANY_DRIFT,
             assumptions=(STEADY_BLOCKS.format(fixed.repeats),) * (fixed.repeats > 1),
             warnings=_surplus(rounds),
-            details={"averaged_shots": _planned(rounds)},
+            details={"averaged_shots": shots_planned(rounds)},
         )
         return (
             checked_for_range(estimate, lambda alpha: Estimate(None, *ends(alpha)))
@@ -160,13 +160,9 @@ def _averaged(history: History) -> History:
     return [measured for measured in history if not OrderedBets.of(measured).is_pilot]
 
 
-def _planned(history: History) -> int:
-    return sum(int(measured.round.shots.sum()) for measured in history)
-
-
 def _shortfall(history: History) -> float:
     """The shots by which those that count fall short of their share."""
-    return (_AVERAGED * _planned(history) - _planned(_averaged(history))) / (1 - _AVERAGED)
+    return (_AVERAGED * shots_planned(history) - shots_planned(_averaged(history))) / (1 - _AVERAGED)
 
 
 def _surplus(rounds: History) -> tuple[str, ...]:

@@ -162,13 +162,11 @@ class Twirling(Model):
         contrasts = partial(self._measured, strings, floor)
         survey = contrasts(self._survey)
         design = self._design(contrasts, survey, floor, strings.count)
-        if (
-            not self._goal.settings_cost
-        ):  # the calibration's spread is bounded from the draws, which takes many
+        # The calibration's spread is bounded from the draws, which takes many.
+        if not self._goal.settings_cost:
             design.most_repeats = 2 * calibrations[-1].round.shots.sum() / strings.count
-        size = min(
-            fidelity + 3 * max(1 - 2 * (fidelity - self._goal.epsilon), 0), 1
-        )  # as a parity's is bounded
+        # As `twirl_bounds` bounds the size of a parity.
+        size = min(fidelity + 3 * max(1 - 2 * (fidelity - self._goal.epsilon), 0), 1)
         return design, self._guessed_error(survey, floor, strings.count, stake, size)
 
     def finding(self, calibrations: History, rounds: History, alpha: float, preparation: float) -> Finding:
