@@ -17,7 +17,10 @@ POLARISATIONS = "DARLHV"  # the outcomes 0 and 1 of X, of Y and of Z
 
 _PAULI_BASIS = re.compile("[IXYZ]+")
 _CALIBRATE = "calibrate:"
-_PRODUCT_INPUT = re.compile("(?:[XYZ][+-])+")
+_PAULI_INPUT = re.compile("(?:[XYZ][+-])+")
+_NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_STATE = f"(?:[XYZ][+-]|{_NUMBER}:{_NUMBER})"
+_SPACED_INPUT = re.compile(f"{_STATE}(?: +{_STATE})*")
 
 
 def is_pauli(basis: str) -> bool:
@@ -103,9 +106,55 @@ def probabilities(states: np.ndarray, turns: np.ndarray) -> np.ndarray:
     return np.asarray(np.abs(site_by_site(turns.swapaxes(0, 1), states)) ** 2)
 
 
+def is_pauli_input(prepare: str) -> bool:
+    """Whether `prepare` is written with Pauli eigenstates alone, such as `Z+X-`."""
+    return _PAULI_INPUT.fullmatch(prepare) is not None
+
+
 def is_product_input(prepare: str) -> bool:
-    """Whether `prepare` is a product of Pauli eigenstates, such as `Z+X-`."""
-    return _PRODUCT_INPUT.fullmatch(prepare) is not None
+    """Whether `prepare` gives a state for each qubit, such as `Z+X-` or `Z+ 1.2:0.4`."""
+    return is_pauli_input(prepare) or _SPACED_INPUT.fullmatch(prepare) is not None
+
+
+def input_tokens(prepare: str) -> list[str]:
+    """One piece of text for each qubit of a product input."""
+    if is_pauli_input(prepare):
+        return [prepare[start : start + 2] for start in range(0, len(prepare), 2)]
+    return prepare.split()
+
+
+def input_directions(prepares: Sequence[str]) -> np.ndarray:
+    """The (m, n, 3) Bloch vectors of product inputs of equal width, in either spelling."""
+    places: dict[str, int] = {}
+    codes = [[places.setdefault(token, len(places)) for token in input_tokens(each)] for each in prepares]
+    states = np.array([_state(token) for token in places]).reshape(-1, 3)
+    for prepare, row in zip(prepares, codes, strict=True):
+        if len(row) != len(codes[0]):
+            raise InputError(
+                f"The inputs {prepares[0][:60]!r} and {prepare[:60]!r} are for different numbers of qubits. "
+                "Give one state for each qubit of the gate."
+            )
+    return np.asarray(states[np.array(codes, np.int32, ndmin=2)[: len(codes)]])
+
+
+def _state(token: str) -> Sequence[float]:
+    if len(token) == 2 and is_pauli_input(token):
+        axis = DIRECTIONS[paulis.LETTERS.index(token[0])]
+        return tuple(axis if token[1] == "+" else 0.0 - axis)
+    if ":" in token and is_product_input(token) and all(map(math.isfinite, map(float, token.split(":")))):
+        return _direction(token)
+    raise InputError(
+        f"{token[:40]!r} is not a qubit's input. Write X+, X-, Y+, Y-, Z+, Z-, or theta:phi as two finite "
+        "numbers in radians, with spaces between the qubits."
+    )
+
+
+def kets(bloch: np.ndarray) -> np.ndarray:
+    """The amplitudes (..., 2) of the states with the given Bloch vectors."""
+    # As outcome 1 of the opposite axis, Z- gets an exact zero, which cos(π/2) is not.
+    opposite = bloch.sum(axis=-1, keepdims=True) < 0
+    bras = rotations(np.where(opposite, 0.0 - bloch, bloch))
+    return np.asarray(np.where(opposite, bras[..., 1, :], bras[..., 0, :]).conj())
 
 
 def calibration_input(bits: str) -> str:

@@ -15,7 +15,9 @@ class Setting:
 
     Attributes:
         prepare: Empty for a state. For a gate, its input: Pauli eigenstates such as "Z+X-", or OpenQASM 2
-            text. Under readout correction, "calibrate:000" asks for a bit string in place of the circuit.
+            text. With any other state, a token for each qubit, such as "Z+ 1.2:0.4", where theta:phi is the
+            Bloch direction. Under readout correction, "calibrate:000" asks for a bit string in place of the
+            circuit.
         basis: A letter for each qubit, qubit 0 first, such as "XZY". With any other axis, a token for each,
             such as "Z 1.57:0.39", where theta:phi is the Bloch direction of outcome 0.
         shots: How often to measure.

@@ -29,7 +29,16 @@ def graph_input(adjacency: np.ndarray, bits: np.ndarray) -> str:
 
 def check_products(prepares: Sequence[str], qubits: int) -> None:
     for prepare in prepares:
-        if len(prepare) != 2 * qubits or not axes.is_product_input(prepare):
+        pieces = axes.input_tokens(prepare)
+        if ":" in prepare and axes.calibration_bits(prepare) is None:
+            if not axes.is_product_input(prepare):
+                axes.input_directions([prepare])  # names the bad token
+            if len(pieces) != qubits:
+                raise InputError(
+                    f"The input {prepare[:60]!r} does not fit a {qubits}-qubit gate. Give one state for each "
+                    "qubit, such as Z+ or theta:phi, separated by spaces."
+                )
+        if len(pieces) != qubits or not axes.is_product_input(prepare):
             raise InputError(
                 f"A {qubits}-qubit gate needs an input such as {'Z+X-Y+' * qubits:.{2 * min(qubits, 6)}} "
                 f"for each setting, with one eigenstate a qubit, or OpenQASM 2 text; got {prepare[:40]!r}."
@@ -47,8 +56,7 @@ def vectors(prepares: Sequence[str], qubits: int) -> np.ndarray:
     if products:
         texts = [prepares[index] for index in products]
         check_products(texts, qubits)
-        codes, negative = axes.read_inputs(texts)
-        factors = axes.rotations(axes.DIRECTIONS)[codes, negative.astype(int)].conj()
+        factors = axes.kets(axes.input_directions(texts))
         product = np.ones((len(texts), 1), complex)
         for qubit in range(qubits):
             product = (product[:, :, None] * factors[:, qubit, None, :]).reshape(len(texts), -1)
