@@ -123,6 +123,11 @@ def input_tokens(prepare: str) -> list[str]:
     return prepare.split()
 
 
+def from_input_tokens(pieces: Sequence[str]) -> str:
+    """The inverse of `input_tokens`."""
+    return "".join(pieces) if is_pauli_input("".join(pieces)) else " ".join(pieces)
+
+
 def input_directions(prepares: Sequence[str]) -> np.ndarray:
     """The (m, n, 3) Bloch vectors of product inputs of equal width, in either spelling."""
     places: dict[str, int] = {}
@@ -140,7 +145,7 @@ def input_directions(prepares: Sequence[str]) -> np.ndarray:
 def _state(token: str) -> Sequence[float]:
     if len(token) == 2 and is_pauli_input(token):
         axis = DIRECTIONS[paulis.LETTERS.index(token[0])]
-        return tuple(axis if token[1] == "+" else 0.0 - axis)
+        return tuple(axis if token[1] == "+" else -axis)
     if ":" in token and is_product_input(token) and all(map(math.isfinite, map(float, token.split(":")))):
         return _direction(token)
     raise InputError(
@@ -174,12 +179,6 @@ def spell_inputs(codes: np.ndarray, negative: np.ndarray) -> list[str]:
     return [row.tobytes().decode() for row in np.stack([letters, signs], -1)]
 
 
-def read_inputs(prepares: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-    """The inverse of `spell_inputs`."""
-    signs = np.frombuffer("".join(prepares).encode(), np.uint8)[1::2].reshape(len(prepares), -1)
-    return paulis.to_codes([prepare[::2] for prepare in prepares]), signs == ord("-")
-
-
 def spell_polarisations(codes: np.ndarray, bits: np.ndarray) -> list[str]:
     """A label such as `HD` for each row of axes 1 to 3 and outcomes."""
     return ["".join(row) for row in np.array(list(POLARISATIONS))[2 * (codes - 1) + bits]]
@@ -189,6 +188,11 @@ def bloch_vector(ket: np.ndarray) -> np.ndarray:
     """Components that are rounding error are dropped, since their signs would decide an axis's angles."""
     bloch = paulis.expectations(np.outer(ket, ket.conj()))[1:] / np.vdot(ket, ket).real
     return np.where(np.abs(bloch) < 1e-14, 0.0, bloch)
+
+
+def abridged(text: str) -> str:
+    """A basis or an input for people to read, with its angles cut after two decimals."""
+    return re.sub(r"(\.\d\d)\d+", r"\1", text)
 
 
 def check_widths(bases: Sequence[str], qubits: int) -> None:

@@ -1,6 +1,5 @@
 """Where the infidelity sits, as far as the counts show. These figures are hints and carry no guarantee."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,6 +21,7 @@ _MOST_BOND = 16
 _MOST_ROW_QUBITS = 500_000
 _MOST_AMPLITUDES = 2**22
 _TELLING_SHOTS = 20
+_LABEL = 40  # characters
 
 
 def diagnose(target: Target, history: History) -> list[Bars]:
@@ -90,9 +90,14 @@ def _label(setting: Setting) -> str:
     prepare = (
         f"input {input_name(setting.prepare)[:6]}" if inputs.is_circuit(setting.prepare) else setting.prepare
     )
-    basis = re.sub(r"(\.\d\d)\d+", r"\1", setting.basis)
-    text = f"{prepare} → {basis}" if prepare else basis
-    return text if len(text) <= 40 else text[:39] + "…"
+    basis = axes.abridged(setting.basis)
+    if ":" in prepare:  # its angles must leave room for the basis
+        prepare = _cut(axes.abridged(prepare), max(_LABEL // 2, _LABEL - len(basis) - 3))
+    return _cut(f"{prepare} → {basis}" if prepare else basis, _LABEL)
+
+
+def _cut(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
 
 
 def _mps_likelihoods(

@@ -11,6 +11,8 @@ from qassay.runs.records import Part
 from qassay.runs.session import Session
 from qassay.runs.settings_file import read_id
 
+_ROUNDING = 1e-5  # of a Bloch vector, whose angles a spreadsheet may have cut short
+
 
 def match(session: Session, table: CountsTable) -> Part:
     """Raises unless every result of the table belongs to one of this run's settings."""
@@ -93,12 +95,13 @@ def _numbers(session: Session, table: CountsTable) -> tuple[np.ndarray, np.ndarr
 
 def _difference(planned: Setting, given: Setting) -> str:
     bases = [planned.basis, given.basis]
-    if planned.basis != given.basis and np.ptp(axes.directions(bases), axis=0).max() > 1e-5:
+    if planned.basis != given.basis and np.ptp(axes.directions(bases), axis=0).max() > _ROUNDING:
         return f"the basis {given.basis}, but the plan has {planned.basis}"
     if (
         axes.is_product_input(given.prepare)
         and axes.is_product_input(planned.prepare)
         and given.prepare != planned.prepare
+        and np.ptp(axes.input_directions([planned.prepare, given.prepare]), axis=0).max() > _ROUNDING
     ):
         return f"the input {given.prepare}, but the plan has {planned.prepare}"
     return ""

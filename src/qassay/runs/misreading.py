@@ -101,5 +101,5 @@ def _mirrored(setting: Setting) -> Setting:
     basis = axes.from_tokens(axes.tokens(setting.basis)[::-1])
     prepare = setting.prepare
     if axes.is_product_input(prepare):
-        prepare = "".join(prepare[start : start + 2] for start in range(len(prepare) - 2, -1, -2))
+        prepare = axes.from_input_tokens(axes.input_tokens(prepare)[::-1])
     return replace(setting, prepare=prepare, basis=basis)

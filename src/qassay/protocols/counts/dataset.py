@@ -119,6 +119,8 @@ class Dataset:
         setting = self.settings[index]
         prepare = setting.prepare if axes.is_product_input(setting.prepare) else "a circuit's input"
         text = f"{prepare}/{setting.basis}" if setting.prepare else setting.basis
+        if ":" in prepare:  # in full, the input's angles would leave no room for the basis
+            return axes.abridged(text)
         return text if len(text) <= 60 else f"{text[:60]}..."
 
     def only(self, keep: np.ndarray) -> "Dataset":

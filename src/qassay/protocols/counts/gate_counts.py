@@ -46,7 +46,7 @@ def _missing(target: Coordinates, data: Dataset) -> list[str]:
     seen = Counter(
         (prepare[::2], basis)
         for prepare, basis in done
-        if axes.is_product_input(prepare) and axes.is_pauli(basis)
+        if axes.is_pauli_input(prepare) and axes.is_pauli(basis)
     )
     whole = [inputs + basis for (inputs, basis), times in seen.items() if times == 2**target.qubits]
     needed = np.abs(target.values.ravel()) > 1e-10

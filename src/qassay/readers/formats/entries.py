@@ -129,7 +129,7 @@ class _Entry:
         for role in ("projection", "basis", "setting"):
             cell = self._peek(role)
             if role in self._keys and (
-                role == "projection" or projections.is_label(cell) or axes.is_product_input(cells.text(cell))
+                role == "projection" or projections.is_label(cell) or axes.is_pauli_input(cells.text(cell))
             ):
                 return self._take(role)[role]
         photons = sorted(

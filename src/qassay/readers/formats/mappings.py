@@ -24,7 +24,7 @@ _DETAILS = ("metadata", "meta", "info", "header", "config", "parameters", "param
 def read(data: Mapping[Any, Any], builder: TableBuilder) -> None:
     keys = list(islice(data, limits.HEADER_COLUMNS))
     named = [key for key in keys if headings.entry_role(key) in ("basis", "setting", "projection")]
-    has_bases, has_numbers = labels.are_bases(data), bool(data) and all(map(cells.is_number, data.values()))
+    has_bases, has_numbers = _has_bases(data), bool(data) and all(map(cells.is_number, data.values()))
     if has_numbers and all(map(projections.is_label, data)):
         layouts.read_table(("projection", "count"), data.items(), builder)
         return
@@ -43,6 +43,22 @@ def read(data: Mapping[Any, Any], builder: TableBuilder) -> None:
             results.read(data, builder)
         else:
             _nested(data, has_bases, builder)
+
+
+def _has_bases(data: Mapping[Any, Any]) -> bool:
+    """Angles spell inputs as well as bases, but only an input has bases under it."""
+    return any(
+        isinstance(key, str | bytes) and labels.looks_like_basis(key) and not _is_free_input(key, value)
+        for key, value in data.items()
+    )
+
+
+def _is_free_input(key: Any, value: Any) -> bool:
+    return (
+        ":" in cells.text(key)
+        and isinstance(value, Mapping)
+        and labels.are_bases(name for name, counts in value.items() if not np.isscalar(counts))
+    )
 
 
 def _keys_of(data: Mapping[Any, Any]) -> Iterable[Any]:

@@ -14,6 +14,7 @@ from qassay.readers.table import cells
 from qassay.readers.table.splits import Label
 
 _BASIS_LIKE = re.compile(r"[IXYZ\s]+|.*\d\s*:\s*[-+.\d].*", re.IGNORECASE | re.DOTALL)
+_INPUT_LIKE = re.compile(r"[XYZ]\s*[+-]|[-+.\de]+\s*:\s*[-+.\d]|.*\.qasm$", re.IGNORECASE)
 _NUMBERED = re.compile(r"(?:[XYZ]\d{1,4}[\s*]*)+", re.ASCII)
 _ID = re.compile(r"(?<![a-z])[b-df-hj-np-tv-xz]{5}-\d{1,15}(?:-\d{1,15})?(?![\d-])", re.ASCII)
 _AXES = re.compile(r"(?=.*:)(?:(?:[IXYZ]|[-+.\de]++:[-+.\de]++) *+)++", re.ASCII)
@@ -33,9 +34,7 @@ def looks_like_pauli_string(cell: Any) -> bool:
 
 def looks_like_input(cell: Any) -> bool:
     written = cells.text(cell)
-    return not written or bool(
-        re.match(r"[XYZ]\s*[+-]|.*\.qasm$", written[:300], re.IGNORECASE) or _QASM_START.match(written)
-    )
+    return not written or bool(_INPUT_LIKE.match(written[:300]) or _QASM_START.match(written))
 
 
 def is_id(cell: Any) -> bool:
@@ -62,14 +61,18 @@ def basis(cell: Any, qubits: int, reverse: bool, measured: Sequence[int] | None 
     if axes.is_pauli(letters):
         tokens = list(letters)
     elif ":" in written and isinstance(cell, str):
-        # The only letter in a valid angle is an exponent's.
-        tokens = ":".join(part.strip() for part in written.replace("E", "e").split(":")).split()
+        tokens = _with_angles(written)
         axes.directions([" ".join(tokens)])
     else:
         raise InputError(
             f"{cells.show(cell)} is not a basis. Write X, Y, Z or I for each qubit, or theta:phi in radians."
         )
     return axes.from_tokens(_of_target(tokens, qubits, reverse, measured, f"The basis {cells.show(cell)}"))
+
+
+def _with_angles(written: str) -> list[str]:
+    """The tokens of a cell in capitals. The only letter in a valid angle is an exponent's."""
+    return ":".join(part.strip() for part in written.replace("E", "e").split(":")).split()
 
 
 def _of_target(
@@ -146,15 +149,20 @@ class Inputs:
             if written not in self._circuits:
                 self._circuits[written] = self._circuit(written)
             return self._circuits[written]
-        product = "".join(written.split()).upper()
-        if not axes.is_product_input(product):
+        if axes.is_pauli_input(product := "".join(written.split()).upper()):
+            tokens = axes.input_tokens(product)
+        elif ":" in written and isinstance(cell, str):
+            tokens = _with_angles(written.upper())
+            axes.input_directions([" ".join(tokens)])
+        else:
             raise InputError(
-                f"{cells.show(cell)} is not an input state. Write a product such as Z+X-Y+, or give an "
-                "OpenQASM 2 circuit: its text, or in a counts file the name of a .qasm file beside it."
+                f"{cells.show(cell)} is not an input state. Write a product such as Z+X-Y+ or Z+ 1.2:0.4, or "
+                "give an OpenQASM 2 circuit: its text, or in a counts file the name of a .qasm file "
+                "beside it."
             )
         reverse, subject = self._reading.bit_order == "all-last", f"The input {cells.show(cell)}"
-        return "".join(
-            _of_target(re.findall("..", product), self._qubits, reverse, self._reading.measured, subject)
+        return axes.from_input_tokens(
+            _of_target(tokens, self._qubits, reverse, self._reading.measured, subject)
         )
 
     def _circuit(self, name: str) -> str:
@@ -191,7 +199,8 @@ def permuted(label: Label, order: Sequence[int]) -> Label:
     """With its qubits in another order."""
     prepare, basis = label.prepare, label.basis
     if axes.is_product_input(prepare):
-        prepare = "".join(prepare[2 * qubit : 2 * qubit + 2] for qubit in order)
+        states = axes.input_tokens(prepare)
+        prepare = axes.from_input_tokens([states[qubit] for qubit in order])
     elif prepare:
         raise InputError("measured cannot reorder an input that is a circuit. Reorder the target instead.")
     tokens = axes.tokens(basis or "")

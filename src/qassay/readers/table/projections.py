@@ -49,7 +49,7 @@ def read(cell: Any, is_swapped: bool) -> tuple[list[Photon], bool]:
         if _LETTERS.fullmatch(text):
             photons += [_LABELS[letter] for letter in text]
             has_labels = True
-        elif axes.is_product_input(text):
+        elif axes.is_pauli_input(text):
             photons += [
                 (letter, int(sign == "-")) for letter, sign in zip(text[::2], text[1::2], strict=True)
             ]

@@ -47,6 +47,8 @@ class CirqDevice(JobDevice):
         'accept'
     """
 
+    takes_any_axes = True
+
     def __init__(
         self,
         sampler: Any,
@@ -69,6 +71,7 @@ class CirqDevice(JobDevice):
         self._circuit = None if circuit is None else body.circuit
         self._flags = body.flags
         self._is_clifford = isinstance(sampler, cirq.CliffordSimulator | cirq.StabilizerSampler)
+        self.takes_any_axes = not self._is_clifford
         self._is_ordered = False
         self._reseed(())
         # Stored folders rely on the name as it is.
@@ -215,8 +218,8 @@ class CirqDevice(JobDevice):
         if inputs.is_circuit(setting.prepare):
             start.append(self._gates(state_from_circuit(qasm.parse(setting.prepare))))
         elif setting.prepare:
-            codes, negative = axes.read_inputs([setting.prepare])
-            start.append(self._turns(axes.DIRECTIONS[codes[0]] * np.where(negative[0], -1, 1)[:, None], +1))
+            inputs.check_products([setting.prepare], self.qubits)
+            start.append(self._turns(axes.input_directions([setting.prepare])[0], +1))
         turns = cirq.Circuit(self._turns(axes.exact_directions([setting.basis])[0], -1))
         return start + self._circuit + turns + measurement
 

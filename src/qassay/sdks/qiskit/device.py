@@ -49,6 +49,8 @@ class QiskitDevice(JobDevice):
         'accept'
     """
 
+    takes_any_axes = True
+
     def __init__(
         self,
         runner: Any,

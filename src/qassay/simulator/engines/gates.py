@@ -53,8 +53,15 @@ class CliffordGateEngine(DenseGateEngine):
 
     def sample(self, asked: Measurements, rng: np.random.Generator) -> Iterator[Counts]:
         is_pauli = along_paulis(asked.axes)
-        if self._qubits <= (_MATRIX_IS_FASTER_QUBITS if is_pauli else limits.MAX_GATE_QUBITS):
+        free = [each for each in asked.prepare if not (axes.is_pauli_input(each) or inputs.is_circuit(each))]
+        if self._qubits <= (_MATRIX_IS_FASTER_QUBITS if is_pauli and not free else limits.MAX_GATE_QUBITS):
             return super().sample(asked, rng)
+        inputs.check_products(free, self._qubits)
+        if free and not along_paulis(axes.input_directions(free).reshape(-1, 3)):
+            raise LimitError(
+                f"A Clifford gate on more than {limits.MAX_GATE_QUBITS} qubits can be simulated only on "
+                "stabilizer inputs, and some of these are off the Pauli axes. Use inputs such as Z+X-Y+."
+            )
         if not is_pauli:
             raise LimitError(
                 f"A Clifford gate on more than {limits.MAX_GATE_QUBITS} qubits can be simulated only "
@@ -90,8 +97,9 @@ class CliffordGateEngine(DenseGateEngine):
             _, _, x, z, _, negative = made.tableau.then(self._tableau).to_numpy()
             return parities.to_paulis(from_bits(x, z), negative)
         inputs.check_products([prepare], self._qubits)
-        (codes,), (negative,) = axes.read_inputs([prepare])
-        images = (self._images[code - 1][qubit] for qubit, code in enumerate(codes.tolist()))
+        (bloch,) = axes.input_directions([prepare])
+        along, negative = np.abs(bloch).argmax(axis=1), bloch.sum(axis=1) < 0
+        images = (self._images[axis][qubit] for qubit, axis in enumerate(along.tolist()))
         return [
             (x, z, power + 2 * sign) for (x, z, power), sign in zip(images, negative.tolist(), strict=True)
         ]

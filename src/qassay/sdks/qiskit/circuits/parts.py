@@ -38,8 +38,7 @@ def calibration(prepare: str, basis: str, qubits: int) -> np.ndarray | None:
 def read_input(prepare: str, qubits: int) -> Input:
     if not inputs.is_circuit(prepare):
         inputs.check_products([prepare], qubits)
-        codes, negative = axes.read_inputs([prepare])
-        return Input(axes.DIRECTIONS[codes[0]] * np.where(negative[0], -1, 1)[:, None], None, "")
+        return Input(axes.input_directions([prepare])[0], None, "")
     circuit = unitaries.unitary_part(qasm.parse(prepare))
     if circuit.num_qubits != qubits:
         raise InputError(f"An input circuit has {circuit.num_qubits} qubits, but the gate has {qubits}.")

@@ -14,12 +14,17 @@ from qassay.sdks.qiskit.circuits.body import active
 from qassay.sdks.qiskit.circuits.compiling import Compiler, restricted
 from qassay.sdks.qiskit.circuits.templates import Pub
 from qassay.sdks.qiskit.runners.base import Runner, Started, need
+from qassay.support import notices
 
 _OURS = ("shots", "memory", "parameter_binds", "seed_simulator", "noise_model")
 _CLIFFORD = {
     *("id", "x", "y", "z", "h", "s", "sdg", "sx", "sxdg", "rz", "cx", "cy", "cz", "swap", "ecr"),
     *("measure", "reset", "barrier", "delay", "if_else"),
 }
+_NOT_STABILIZER = (
+    "Aer's stabilizer method cannot prepare or measure off the Pauli axes, so such settings ran on another "
+    "exact method. Leave `method` out of AerSimulator to let it choose."
+)
 
 
 class AerRunner(Runner):
@@ -35,6 +40,7 @@ class AerRunner(Runner):
         chosen = dict(backend.options.items()) | dict(options)
         self._options = {key: value for key, value in options.items() if key not in _OURS}
         self._noise, self._is_automatic = chosen.get("noise_model"), chosen.get("method") == "automatic"
+        self._is_stabilizer = chosen.get("method") == "stabilizer"
         self._noise_on: dict[frozenset[int], Any] = {}
         self.seed = chosen.get("seed_simulator") if seed is None else seed
         self.detail = None if self._is_fake or self._noise is None else _chances(self._noise)
@@ -58,7 +64,14 @@ class AerRunner(Runner):
         if (noise := self._noise_model(qubits)) is not None:
             options["noise_model"] = noise
         circuits = [pub.circuit for pub in joined]
-        is_wide = self._is_automatic and len(qubits) > limits.MAX_DENSE_QUBITS
+        is_automatic = self._is_automatic
+        if not all(_are_right_angles(pub.angles) for pub in joined):
+            # With late binding, Aer may take the stabilizer method for all rows, and give wrong outcomes.
+            options["runtime_parameter_bind_enable"] = False
+            if self._is_stabilizer:
+                notices.warn(_NOT_STABILIZER)
+                options["method"], is_automatic = "automatic", True
+        is_wide = is_automatic and len(qubits) > limits.MAX_DENSE_QUBITS
         if is_wide and (self._is_fake or not all(map(_is_clifford, joined))):
             options["method"] = "matrix_product_state"  # exact too; Aer's own choice runs out of memory
             if noise is None:  # this method knows fewer gates, and no error is tied to their names
@@ -137,8 +150,13 @@ def _chances(noise: Any) -> list[tuple[str, list[float]]]:
 
 def _is_clifford(pub: Pub) -> bool:
     fixed = [step.params[0] for step in pub.circuit.data if step.name == "rz" and not step.is_parameterized()]
-    quarters = np.append(pub.angles, np.array(fixed, float)) / (np.pi / 2)
-    return _CLIFFORD.issuperset(pub.circuit.count_ops()) and np.allclose(quarters, quarters.round(), 0, 1e-10)
+    angles = np.append(pub.angles, np.array(fixed, float))
+    return _CLIFFORD.issuperset(pub.circuit.count_ops()) and _are_right_angles(angles)
+
+
+def _are_right_angles(angles: np.ndarray) -> bool:
+    quarters = angles / (np.pi / 2)
+    return np.allclose(quarters, quarters.round(), 0, 1e-10)
 
 
 def _bits(words: list[str], width: int) -> np.ndarray:
