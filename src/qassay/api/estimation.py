@@ -6,7 +6,7 @@ from typing import Any, Literal, TypedDict, Unpack, cast, overload
 from qassay import loading
 from qassay.api.shared import carry_out, readout_option, task_for
 from qassay.errors import InputError
-from qassay.experiment.options import Drawn, GateMethod, Leakage, StateMethod
+from qassay.experiment.options import Axes, Drawn, GateMethod, Leakage, StateMethod
 from qassay.protocols.counts.projector_plan import METHOD as PROJECTORS
 from qassay.readers import BitOrder, CountsFormat, Reading
 from qassay.results import GateEstimate, StateEstimate
@@ -27,6 +27,7 @@ class _Keywords(TypedDict, total=False):
     twirl: bool
     preparation_error: float
     in_order: bool
+    axes: Axes | None
     format: CountsFormat | None
     shots_per_setting: int | None
     select: Mapping[str, Any] | None
@@ -85,6 +86,7 @@ def estimate(
     twirl: bool = False,
     preparation_error: float = 0.0,
     in_order: bool = False,
+    axes: Axes | None = None,
     format: CountsFormat | None = None,
     shots_per_setting: int | None = None,
     select: Mapping[str, Any] | None = None,
@@ -119,6 +121,8 @@ def estimate(
             The interval is widened to allow for it.
         in_order: Give each shot its own setting, to be measured in the listed order. The interval then holds
             for the mean fidelity under any drift. With a clock, shots come in blocks.
+        axes: "any" lets each qubit turn to any direction, which saves most shots on a good device. "pauli"
+            keeps to X, Y and Z. The simulator and SDK devices get "any" unasked, and a function does not.
         format: What the counts cannot show: "ionq" for decimal keys; "projectors" if each row was counted on
             its own; "projectors-swap-rl" if also R is H − iV.
         shots_per_setting: The shots behind probabilities or means, or the windows behind averaged projector
@@ -164,6 +168,7 @@ def estimate(
         twirl=twirl,
         preparation_error=preparation_error,
         in_order=in_order,
+        axes=axes,
     )
 
     return cast(StateEstimate | GateEstimate, carry_out(task, device, noise, seed, run, counts, reading))

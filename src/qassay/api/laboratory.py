@@ -9,7 +9,7 @@ from qassay import loading
 from qassay.api.shared import NO_COUNTS, readout_option, reconstruction_task, warn_unused
 from qassay.errors import InputError
 from qassay.experiment.claim import VerifyMethod
-from qassay.experiment.options import GateMethod, Leakage, StateMethod
+from qassay.experiment.options import Axes, GateMethod, Leakage, StateMethod
 from qassay.experiment.request import ReconstructMethod
 from qassay.experiment.settings import distinct
 from qassay.protocols.counts.projector_plan import METHOD as PROJECTORS
@@ -55,6 +55,7 @@ def plan(
     max_bond: int | None = None,
     window: int | None = None,
     leakage: Leakage | None = None,
+    axes: Axes | None = None,
     **unknown: Never,
 ) -> Plan:
     """The expected cost of a task, before any shot is spent. An option that is None has the task's default.
@@ -66,6 +67,8 @@ def plan(
             a counting time for each projector. `shot_seconds` is then one over the rate of a whole basis.
         target, gate, seed, max_shots, shot_seconds, setting_seconds, leakage, readout: As for the task's own
             function.
+        axes: As for the task's own function. A plan is for a laboratory, so it takes "any" only if you give
+            it.
         confidence, in_order, twirl, preparation_error: As for `estimate` and `verify`.
         epsilon, max_settings, shrinking_noise, truncate, bit_order: As for `estimate`.
         fidelity, expect, tests: As for `verify`.

@@ -7,7 +7,7 @@ import numpy as np
 
 from qassay.algebra.cross.approximation import Variant
 from qassay.api.shared import carry_out, reconstruction_task
-from qassay.experiment.options import Leakage
+from qassay.experiment.options import Axes, Leakage
 from qassay.experiment.request import DEFAULT_SHOTS, ReconstructMethod
 from qassay.limits import MAX_FIT_BOND, MAX_FIT_QUBITS
 from qassay.protocols.reconstruct import from_function
@@ -39,6 +39,7 @@ def reconstruct(
     measured: Sequence[int] | None = None,
     leakage: Leakage | None = None,
     readout: Any = False,
+    axes: Axes | None = None,
 ) -> Reconstruction:
     """Fit a matrix product operator to the state that a device makes. The result is no certificate.
 
@@ -60,6 +61,7 @@ def reconstruct(
         format, shots_per_setting, select, measured, leakage: As for `estimate`. A leaked shot can only be
             discarded.
         readout: As for `estimate`. A planned calibration takes a twentieth of the shots.
+        axes: As for `estimate`. The fit's own settings are X, Y and Z in any case.
 
     Returns:
         A `Reconstruction`, whose `state` is a `MatrixProductOperator`, with its `held_out_error`.
@@ -83,6 +85,7 @@ def reconstruct(
         shot_seconds=shot_seconds,
         setting_seconds=setting_seconds,
         leakage=leakage,
+        axes=axes,
     )
     return cast(Reconstruction, carry_out(task, device, noise, seed, run, counts, reading))
 

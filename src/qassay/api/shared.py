@@ -18,7 +18,7 @@ from qassay.support.arguments import whole
 from qassay.targets import Target
 
 NO_COUNTS = "no counts were given"
-_FOR_MEASURING = ("epsilon", "max_shots", "max_settings", "truncate", "shrinking_noise", "expect")
+_FOR_MEASURING = ("epsilon", "max_shots", "max_settings", "truncate", "shrinking_noise", "expect", "axes")
 
 
 def readout_option(readout: Any, qubits: int, reading: Reading) -> Any:

@@ -6,7 +6,7 @@ from typing import Any, cast
 from qassay import loading
 from qassay.api.shared import carry_out, readout_option, task_for
 from qassay.experiment.claim import VerifyMethod
-from qassay.experiment.options import Drawn, Leakage
+from qassay.experiment.options import Axes, Drawn, Leakage
 from qassay.readers import BitOrder, CountsFormat, Reading
 from qassay.results import Verdict
 from qassay.runs.running import Folder
@@ -40,6 +40,7 @@ def verify(
     readout: Any = False,
     twirl: bool = False,
     preparation_error: float = 0.0,
+    axes: Axes | None = None,
 ) -> Verdict:
     """Verify that a fidelity is above a threshold, from the fewest copies.
 
@@ -65,6 +66,7 @@ def verify(
         bit_order, format, shots_per_setting, select, measured, leakage, drawn: As for `estimate`.
         readout, twirl, preparation_error: As for `estimate`. The verdict then comes from corrected scores,
             which need far more copies than tests do, so give expect too.
+        axes: As for `estimate`. With "any", small targets get tests that need far fewer copies.
 
     Returns:
         A `Verdict`, whose `verdict` is "accept", "reject" or "inconclusive", with a `lower_bound`.
@@ -88,6 +90,7 @@ def verify(
         method=method,
         max_shots=max_shots,
         in_order=in_order,
+        axes=axes,
         tests=tests,
         readout=readout_option(readout, meant.qubits, reading),
         twirl=twirl,

@@ -145,6 +145,7 @@ def _run_flags(command: Parser) -> None:
     add("--max-shots", type=_number, metavar="N", help="the most shots of the whole run")
     add("--shot-seconds", type=float, metavar="S", help="the time of a shot, for the plan to minimise")
     add("--setting-seconds", type=float, metavar="S", help="the time of a change of setting")
+    add("--axes", help="any, for far fewer shots on a good device, or pauli, for only X, Y and Z")
     add("--seed", type=int, help="fixes the drawn settings and the embedded simulator")
     add("--run", metavar="DIR", help="keep the run in this folder, and resume it from there")
     _leakage_flag(command)

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator
 
 from qassay.designs.base import Offer, Strategy
+from qassay.designs.free import forbidding, free_scores
 from qassay.designs.importance import gate_terms, terms
 from qassay.designs.pass_fail import exact_tests, pauli_mixture, two_qubits
-from qassay.designs.symmetric import dicke, dicke_tests, parity_scan
+from qassay.designs.symmetric import common_axis, dicke, dicke_tests, parity_scan
 from qassay.designs.tuned import streamed, tuned_gates, tuned_scores
 from qassay.experiment import Claim, Goal
 from qassay.targets import Target
@@ -14,6 +15,8 @@ from qassay.targets import Target
 DESIGNS: list[Callable[[Target, Goal], Iterable[Offer]]] = [
     exact_tests.offers,
     parity_scan.offers,
+    common_axis.offers,
+    free_scores.offers,
     tuned_scores.offers,
     tuned_gates.offers,
     dicke.offers,
@@ -28,6 +31,8 @@ STRATEGIES: list[Callable[[Target, Claim], Iterable[Strategy]]] = [
     exact_tests.strategies,
     pauli_mixture.strategies,
     dicke_tests.strategies,
+    common_axis.strategies,
+    forbidding.strategies,
 ]
 
 

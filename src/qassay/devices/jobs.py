@@ -64,6 +64,7 @@ class JobDevice(ABC):
 
     qubits: int = 0
     repeats_gates = False  # whether it knows a `RepeatedSetting`
+    takes_any_axes = False  # whether it may be sent any axes and product inputs unasked
 
     @property
     def name(self) -> str:

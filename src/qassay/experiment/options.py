@@ -8,6 +8,7 @@ from qassay.errors import InputError, LimitError
 from qassay.limits import DEFAULT_MAX_SETTINGS, DEFAULT_MAX_SHOTS, NOTABLE_SHOTS
 from qassay.support.arguments import one_of, real, whole
 
+Axes = Literal["any", "pauli"]
 Leakage = Literal["fail", "discard"]
 Drawn = Literal["pauli", "haar", "stabilizers"]
 StateMethod = Literal["auto", "flammia-liu", "light-cone"]
@@ -20,7 +21,7 @@ _MOST_PREPARATION_ERROR = 0.2
 
 @dataclass(kw_only=True)
 class Options:
-    """The limits, the clock, and what leaked and misread qubits mean, which every task has."""
+    """The limits, the clock, the axes, and what leaked and misread qubits mean, which every task has."""
 
     method: str = "auto"
     max_shots: int | None = None
@@ -28,8 +29,11 @@ class Options:
     setting_seconds: float | None = None
     leakage: str | None = None
     readout: Any = False  # True to plan a calibration, or the tallies of the user's own
+    axes: str | None = None  # None allows the settings that the first release sent, and no new kind
 
     def __post_init__(self) -> None:
+        if self.axes is not None:
+            one_of("axes", self.axes, get_args(Axes))
         if self.leakage is not None:
             one_of("leakage", self.leakage, get_args(Leakage))
         if self.max_shots is not None:
@@ -99,6 +103,10 @@ class Guarantee(Options):
             raise InputError(
                 "twirl draws the flips of its own calibration, so it cannot use yours. Give readout as True, "
                 "or leave twirl out."
+            )
+        if self.twirl and self.axes == "pauli":
+            raise InputError(
+                "twirl reverses axes, and writes them as angles. Leave one of twirl and axes out."
             )
         if self.twirl and self.leakage == "fail":
             raise InputError("twirl cannot calibrate for leaked qubits. Give leakage as 'discard'.")

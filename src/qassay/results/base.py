@@ -13,6 +13,7 @@ class Record:
     method: str
     target: str | None = None
     warnings: tuple[str, ...] = ()
+    advice: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes, as JSON takes them."""
@@ -24,6 +25,9 @@ class Record:
 
     def _heading(self) -> Rows:
         return [] if self.target is None else [("target", self.target)]
+
+    def _advice(self) -> Rows:
+        return [] if self.advice is None else [("cheaper", self.advice)]
 
     def summary(self) -> str:
         return "\n".join(aligned(self.rows()))
@@ -44,6 +48,7 @@ class Result(Record):
         status: "done"; "more" while a round is waiting; or "budget" if a limit ended the run.
         shots, settings, rounds, seconds: What it cost. `seconds` goes by the clock that you gave.
         assumptions, warnings: What the claim rests on, and what to read before you quote it.
+        advice: How to halve the cost, where free axes would and were not asked for.
         contradiction: "mild" or "gross" if the counts failed a check. After a gross one nothing is claimed.
         kept_share, shots_run: The share that post-selection kept, and all shots run if more than `shots`.
         true_fidelity: On the embedded simulator, the exact answer.
@@ -90,4 +95,4 @@ class Result(Record):
         checks = (
             [] if self.contradiction is None else [("checks", f"failed {self.contradiction}ly; {meaning}")]
         )
-        return [*self._heading(), *self.findings(), *checks, *self.costs(), *assumptions]
+        return [*self._heading(), *self.findings(), *checks, *self.costs(), *self._advice(), *assumptions]

@@ -18,18 +18,29 @@ class Estimated(Result):
     raw_interval: Interval | None = None
     preparation_sensitivity: float | None = None
     averaged_shots: int | None = None
+    axis_sensitivity: float | None = None
 
     def without_claim(self) -> Self:
-        return replace(self, raw_fidelity=None, raw_interval=None, preparation_sensitivity=None)
+        return replace(
+            self, raw_fidelity=None, raw_interval=None, preparation_sensitivity=None, axis_sensitivity=None
+        )
 
     def _qualifiers(self, label: str) -> Rows:
         """`label` is that of the fidelity without readout correction."""
+        rows = []
         if self.averaged_shots:
-            return [("averaged over", f"the last {self.averaged_shots:,} shots")]
-        if self.raw_interval is None:
-            return []
-        text = claim(self.raw_fidelity, self.raw_interval, self.confidence)
-        return [(label, f"{text}, without readout correction"), *_preparation(self.preparation_sensitivity)]
+            rows.append(("averaged over", f"the last {self.averaged_shots:,} shots"))
+        if self.raw_interval is not None:
+            text = claim(self.raw_fidelity, self.raw_interval, self.confidence)
+            rows += [
+                (label, f"{text}, without readout correction"),
+                *_preparation(self.preparation_sensitivity),
+            ]
+        if self.axis_sensitivity is not None:
+            rows.append(
+                ("axes", f"each mrad of error in them could move this by up to {self.axis_sensitivity:.1g}")
+            )
+        return rows
 
 
 def _preparation(sensitivity: float | None) -> Rows:
@@ -53,6 +64,8 @@ class StateEstimate(Estimated):
         preparation_sensitivity: Under readout correction, how far the fidelity would fall for each 0.1% of
             error in preparing the calibration's qubits.
         averaged_shots: Under `in_order`, the claim is about the mean fidelity of the last so many shots.
+        axis_sensitivity: On free axes, about the most that a milliradian of error in each can move the
+            fidelity.
         missing_settings: Settings that would turn bounds into a value.
         qubit_terms: Each qubit's term of a light-cone bound, which is 1 minus their sum.
     """
@@ -89,6 +102,8 @@ class GateEstimate(Estimated):
         preparation_sensitivity: Under readout correction, how far the fidelity would fall for each 0.1% of
             error in preparing the calibration's qubits.
         averaged_shots: Under `in_order`, the claim is about the mean fidelity of the last so many shots.
+        axis_sensitivity: On free axes, about the most that a milliradian of error in each can move the
+            fidelity.
         missing_settings: Settings that would turn bounds into a value.
     """
 

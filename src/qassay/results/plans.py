@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+from qassay.errors import InputError
 from qassay.results.base import Record
-from qassay.support.wording import Rows, aligned, duration, html_table
+from qassay.stats.acceptance import chance_of_at_most
+from qassay.support.arguments import real
+from qassay.support.wording import Interval, Rows, aligned, duration, html_table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,11 +40,13 @@ class Plan(Record):
     """The expected cost of a run. An adaptive run ends sooner on a good device, and later on a poor one.
 
     Attributes:
-        target, method, warnings: As in a `Result`.
+        target, method, warnings, advice: As in a `Result`.
         shots, settings, rounds, seconds: The forecast. `seconds` goes by the clock that you gave.
         epsilon: For an estimate, the half-width that the limits allow.
         alternatives: For an estimate of a gate, what each method would cost.
-        gap, allowed_failures: For a verification by pass-or-fail tests.
+        gap, steepest, allowed_failures: For a verification by pass-or-fail tests. A copy of fidelity F fails
+            with a chance from `gap` to `steepest` times 1 − F.
+        pass_chances: For a verification, some fidelities, each with its `pass_chance`.
         nonlocal_copies: For a verification, the copies needed if the target could be projected on.
         estimate_shots: For a verification, what an estimate as precise as the threshold is near would take.
     """
@@ -56,6 +61,22 @@ class Plan(Record):
     allowed_failures: int | None = None
     nonlocal_copies: int | None = None
     estimate_shots: int | None = None
+    steepest: float | None = None
+    pass_chances: tuple[tuple[float, float, float], ...] = ()
+
+    def pass_chance(self, fidelity: float) -> Interval:
+        """The least and the most chance that a device of this fidelity is accepted, whatever its noise."""
+        fidelity = 1.0 if fidelity == 1 else real("fidelity", fidelity, 0, 1, "0.999", closed=True)
+        if self.gap is not None and self.steepest is not None:
+            rates = (min(slope * (1 - fidelity), 1) for slope in (self.steepest, self.gap))
+            least, most = (chance_of_at_most(self.allowed_failures or 0, self.shots, rate) for rate in rates)
+            return least, most
+        if not self.pass_chances:
+            raise InputError("Only a verification can be passed. Plan the task verify.")
+        return (
+            max((least for known, least, _ in self.pass_chances if known <= fidelity), default=0.0),
+            min((most for known, _, most in self.pass_chances if known >= fidelity), default=1.0),
+        )
 
     def _comparison(self) -> list[list[str]]:
         header = ["method", "inputs", "entangled", "settings", "shots", "answer"]
@@ -77,10 +98,14 @@ class Plan(Record):
         else:
             rows += [("gap", "none: the test uses scores")] * (self.nonlocal_copies is not None)
             rows.append(("shots", f"about {self.shots:,}"))
+        for place, (fidelity, least, most) in enumerate(self.pass_chances):
+            chance = " to ".join(dict.fromkeys(f"{end:.0%}" for end in (least, most)))
+            rows.append(("" if place else "chance to pass", f"{chance} at a fidelity of {fidelity:.10g}"))
         if self.nonlocal_copies is not None:
             rows.append(("non-local optimum", f"{self.nonlocal_copies:,} copies, of which 0 may fail"))
         if self.estimate_shots is not None:
             rows.append(("an estimate instead", f"about {self.estimate_shots:,} shots"))
         time = "unknown without a clock" if self.seconds is None else f"about {duration(self.seconds)}"
         rows += [("settings", f"about {self.settings:,}"), ("rounds", f"about {self.rounds}"), ("time", time)]
-        return rows if self.epsilon is None else [*rows, ("half-width", f"{self.epsilon:.3g}")]
+        rows += [] if self.epsilon is None else [("half-width", f"{self.epsilon:.3g}")]
+        return [*rows, *self._advice()]

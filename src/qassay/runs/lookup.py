@@ -28,6 +28,11 @@ class SimulatedDevice(FunctionDevice):
         return super().identity() | {"state": digest(arrays[key] for key in sorted(arrays))}
 
 
+def takes_any_axes(device: Any, real: JobDevice | None) -> bool:
+    """`real` is what `as_device` gives. A function, even one around a simulator, may know only X, Y and Z."""
+    return real is None or type(device) is Simulator or real.takes_any_axes
+
+
 def as_device(device: Any) -> JobDevice | None:
     """None for the embedded simulator."""
     if device is None or (isinstance(device, str) and (device == "sim" or mixed.is_model(device))):

@@ -18,9 +18,9 @@ from qassay.readers.counts_table import CountsTable
 from qassay.results import Reconstruction, Result, claimed
 from qassay.runs import intake, leakage
 from qassay.runs.driver import drive
-from qassay.runs.lookup import SIMULATOR, SimulatedDevice, as_device
+from qassay.runs.lookup import SIMULATOR, SimulatedDevice, as_device, takes_any_axes
 from qassay.runs.misreading import misreadings
-from qassay.runs.session import Session
+from qassay.runs.session import Session, begun_axes
 from qassay.simulator.device import Simulator
 from qassay.simulator.noise import Noise
 from qassay.support import notices
@@ -35,7 +35,10 @@ POST_SELECTED = (
 
 
 def on_device(task: Task, device: Any, noise: str | None, seed: int | None, run: Folder) -> Result:
-    if (real := as_device(device)) is None:
+    real = as_device(device)
+    if task.options.axes is None and takes_any_axes(device, real):
+        task = replace(task, options=replace(task.options, axes=begun_axes(run, otherwise="any")))
+    if real is None:
         made, how = _simulated(task, device), Noise.of(noise)
         return _on_simulator(task, lambda seed: Simulator(made, how, seed), device or "sim", seed, run)
     if noise is not None:

@@ -210,6 +210,17 @@ class Session:
                 files.write_json(self.folder.path / RESULT, result.to_dict())
 
 
+def begun_axes(run: str | Path | None, otherwise: str) -> str | None:
+    """A run goes on with the axes that it began with, whatever its device's default."""
+    if run is None or not (_as_path(run) / "run.json").exists():
+        return otherwise
+    folder = RunFolder(Path(run), create=False)
+    try:
+        return folder.task().options.axes
+    finally:
+        folder.close()
+
+
 def _as_path(run: object) -> Path:
     if not isinstance(run, str | os.PathLike):
         raise InputError(f"The run cannot be a {type(run).__name__}. Give the path of a folder.")

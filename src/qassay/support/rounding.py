@@ -18,6 +18,11 @@ def to_significant(values: np.ndarray, bits: int = 32) -> np.ndarray:
     return np.asarray(np.ldexp(to_places(fractions, bits), exponents))
 
 
+def to_scale(values: np.ndarray, bits: int) -> np.ndarray:
+    """To so many bits of the largest value."""
+    return to_places(values, bits - int(np.frexp(np.abs(values).max())[1]))
+
+
 def shares(weights: np.ndarray) -> np.ndarray:
     """Probabilities along the last axis, in proportion to the rounded weights.
 

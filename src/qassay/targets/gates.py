@@ -24,6 +24,10 @@ class Gate(Target):
     def matrix(self) -> np.ndarray:
         """The unitary, with qubit 0 most significant."""
 
+    def choi_vector(self) -> np.ndarray:
+        """Σ |i⟩ ⊗ U|i⟩ / √d, whose state fidelity is the process fidelity."""
+        return np.asarray(self.matrix().T.reshape(-1) / 2 ** (self.qubits / 2))
+
     @cached_property
     def transfer(self) -> np.ndarray:
         """tr(Q·U P U†)/d, with a row for each input Pauli P and a column for each Q."""
@@ -31,7 +35,7 @@ class Gate(Target):
             raise LimitError(
                 f"A transfer matrix is only formed for up to {limits.MAX_TRANSFER_QUBITS} qubits."
             )
-        choi = self.matrix().T.reshape(-1) / 2 ** (self.qubits / 2)
+        choi = self.choi_vector()
         values = paulis.expectations(np.outer(choi, choi.conj())).reshape(4**self.qubits, -1)
         values[np.abs(values) < 1e-12] = 0
         return np.asarray(values * paulis.transpose_signs(self.qubits)[:, None])

@@ -27,6 +27,7 @@ class Coordinates:
     def __init__(self, values: np.ndarray) -> None:
         self.values = values.reshape(-1, values.shape[-1])
         self.qubits = (values.shape[-1].bit_length() - 1) // 2
+        self.inputs = (len(self.values).bit_length() - 1) // 2  # qubits, or 0 for a state
         # Σ values², which is d for a state and d² for a gate, and is the most that any σ can have.
         self.norm = self.values.size**0.5
 
@@ -64,7 +65,7 @@ class Coordinates:
     @cached_property
     def transposed(self) -> np.ndarray:
         """The signs that take a channel's coordinates to its Choi matrix's, which transposes the input."""
-        return paulis.transpose_signs((len(self.values).bit_length() - 1) // 2)[:, None]
+        return paulis.transpose_signs(self.inputs)[:, None]
 
     def operator(self, form: np.ndarray) -> np.ndarray:
         """The matrix whose expectation, in a state or a Choi state, is Σ form · coordinates."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from qassay.algebra import paulis
 from qassay.algebra.frames.bases import bases_for
-from qassay.designs.pass_fail.listed_tests import ListedTests, outcome_bras
+from qassay.designs.pass_fail.listed_tests import ListedTests
 from qassay.errors import InputError, LimitError
 from qassay.experiment import axes
 from qassay.experiment.claim import TEST_FORM
@@ -63,7 +63,7 @@ def _read(test: Any, vector: np.ndarray) -> tuple[str, np.ndarray, float]:
         raise InputError(f"its basis must have an axis for each of the {qubits} qubits.")
     if not isinstance(weight, int | float) or not 0 < weight < math.inf:
         raise InputError("its weight must be a positive number.")
-    chances = np.abs(outcome_bras(basis) @ vector) ** 2
+    chances = axes.probabilities(vector[None], axes.rotations(axes.directions([basis])))[0]
     passing = chances > _NEVER / len(chances) if passing is None else passing
     if (failing := chances[~passing].sum()) > _NEVER:
         raise InputError(

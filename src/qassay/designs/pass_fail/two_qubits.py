@@ -61,4 +61,6 @@ def two_qubit_strategy(vector: np.ndarray) -> ListedTests:
 
 def strategies(target: Target, claim: Claim) -> Iterator[Strategy]:
     if isinstance(target, State) and not isinstance(target, StabilizerState) and target.qubits == 2:
-        yield two_qubit_strategy(target.vector())
+        tests = two_qubit_strategy(target.vector())
+        if claim.axes != "pauli" or tests.is_pauli:
+            yield tests

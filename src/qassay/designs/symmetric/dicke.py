@@ -143,5 +143,6 @@ class DickeScores(Scorer, kind="dicke"):
 
 
 def offers(target: Target, goal: Goal) -> Iterator[Offer]:
-    if isinstance(target, DickeState) and min(target.weight, target.qubits - target.weight) <= _MAX_PAIRS:
+    most = 1 if goal.axes == "pauli" else _MAX_PAIRS  # two pairs need azimuths between X and Y
+    if isinstance(target, DickeState) and min(target.weight, target.qubits - target.weight) <= most:
         yield Offer("dicke-pairs", partial(DickeDesign, target.qubits, target.weight, epsilon=goal.epsilon))

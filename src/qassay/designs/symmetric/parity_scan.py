@@ -55,5 +55,9 @@ class ParityScan(ListedDesign):
 
 
 def offers(target: Target, goal: Goal) -> Iterator[Offer]:
-    if isinstance(target, StabilizerState) and (ghz := target.ghz_form()) is not None:
+    if (
+        goal.axes != "pauli"
+        and isinstance(target, StabilizerState)
+        and (ghz := target.ghz_form()) is not None
+    ):
         yield Offer("parity-scan", partial(ParityScan, *ghz), corrects_readout=True, is_final=True)

@@ -9,6 +9,7 @@ from qassay.algebra import paulis
 from qassay.algebra.frames.bases import all_bases
 from qassay.algebra.frames.frame import Coordinates, Frame
 from qassay.designs.base import Offer
+from qassay.designs.guesses import Guess
 from qassay.designs.tuned import tuned_scores
 from qassay.experiment import Goal, axes
 from qassay.targets import Gate, Target, inputs
@@ -35,13 +36,13 @@ def with_eigenstates(pairs: np.ndarray) -> tuple[list[str], np.ndarray]:
 
 
 @lru_cache(maxsize=8)
-def tuned_gate(target: Coordinates, few: bool, fidelity: float, epsilon: float) -> tuned_scores.TunedDesign:
+def tuned_gate(target: Coordinates, few: bool, guess: Guess, epsilon: float) -> tuned_scores.TunedDesign:
     """The tuned design on all product inputs and Pauli bases, or on `tuned.few_bases`."""
     pairs = tuned_scores.few_bases(target) if few else all_bases(2 * target.qubits)
     assert pairs is not None
     prepares, codes = with_eigenstates(pairs)
-    return tuned_scores.TunedDesign(
-        gate_frame(prepares, axes.DIRECTIONS[codes]), codes, target, fidelity, epsilon, prepares
+    return tuned_scores.on_pauli_bases(
+        gate_frame(prepares, axes.DIRECTIONS[codes]), codes, prepares, target, guess, epsilon
     )
 
 
@@ -49,4 +50,7 @@ def offers(target: Target, goal: Goal) -> Iterator[Offer]:
     if isinstance(target, Gate) and target.qubits <= _MAX_TUNED_GATE_QUBITS:
         ideal = Coordinates(target.transfer)
         for few in tuned_scores.menus(ideal):
-            yield tuned_scores.tuned_offer(few, partial(tuned_gate, ideal, few, epsilon=goal.epsilon), True)
+            family = tuned_scores.TunedFamily(
+                ideal, partial(tuned_gate, ideal, few, epsilon=goal.epsilon), gate_frame
+            )
+            yield tuned_scores.tuned_offer(few, family, True)

@@ -1,6 +1,7 @@
 """The tuned design: weights and a full table of scores, optimised together for a small target."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
@@ -9,48 +10,81 @@ from qassay.algebra import paulis
 from qassay.algebra.frames.bases import all_bases, covering_bases
 from qassay.algebra.frames.every_basis import EveryBasis
 from qassay.algebra.frames.frame import Coordinates, Frame
-from qassay.designs.base import Design, Draws, ListedDesign, Offer
+from qassay.designs.base import Draws, ListedDesign, Offer
+from qassay.designs.guesses import Guess, NoiseAware
 from qassay.designs.tables import table_draws
 from qassay.designs.tuned import tuning
-from qassay.experiment import Goal, axes
+from qassay.experiment import Goal, Measured, axes
+from qassay.experiment.settings import in_standard_order
 from qassay.stats.betting import Distribution
-from qassay.support.rounding import to_places
 from qassay.targets import StabilizerState, State, Target
 
 _MAX_TABLE = 6**8  # settings times outcomes: every basis of eight qubits, or of a four-qubit gate
 
 _MAX_EVERY_BASIS_QUBITS, _MAX_FEW_BASES_QUBITS = 8, 10
 _SWEEPS, _STEPS = 10, 10
-_SCORE_BITS = 33
+_TELLING_SETTINGS = 1000  # enough to show the kind of noise
 
 
 class TunedDesign(ListedDesign):
+    """The frame's settings have the `bases`, and for a gate the inputs `prepares`."""
+
     def __init__(
         self,
         frame: Frame,
-        codes: np.ndarray,
-        target: Coordinates,
-        fidelity: float,
-        epsilon: float,
-        prepares: Sequence[str] | None = None,
+        bases: Sequence[str],
+        prepares: Sequence[str] | None,
+        tuned: tuning.Tuned,
+        expected: np.ndarray,
     ) -> None:
-        """The frame's settings have the bases `codes`, and for a gate the inputs `prepares`."""
-        self._bases, self._prepares = paulis.to_strings(codes), prepares
-        expected = tuning.expected(frame, target, fidelity)
-        guess = tuning.cautious(expected, tuning.uniform_share(fidelity, epsilon))
-        uniform = np.full(frame.settings, 1 / frame.settings)
-        tuned = tuning.tune(frame, target, guess, uniform, _SWEEPS, _STEPS)
-        # With every setting's mean made equal, the spread between settings costs nothing.
-        means = tuning.moments(tuned.scores, expected)[0]
-        # Scores that differ only in their last bits must fall in the same bins on every processor.
-        self._scores = to_places(tuned.scores + (tuned.weights @ means - means)[:, None], _SCORE_BITS)
         super().__init__(tuned.weights)
-        self.bias = tuned.bias + 2.0**-_SCORE_BITS / 2
-        self.span = (float(self._scores.min()), float(self._scores.max()))
-        self.forecast = Distribution.binned(self._scores, expected * tuned.weights[:, None])
+        self.frame, self._bases, self._prepares = frame, bases, prepares
+        self.tuned = tuning.levelled(tuned, expected)
+        self.bias, self.span, self.forecast = self.tuned.bias, self.tuned.span, self.tuned.forecast(expected)
 
     def take(self, indices: np.ndarray, times: np.ndarray) -> Draws:
-        return table_draws(self._scores, self._bases, self._prepares, indices, times)
+        return table_draws(self.tuned.scores, self._bases, self._prepares, indices, times)
+
+
+def on_pauli_bases(
+    frame: Frame,
+    codes: np.ndarray,
+    prepares: Sequence[str] | None,
+    target: Coordinates,
+    guess: Guess,
+    epsilon: float,
+) -> TunedDesign:
+    expected = tuning.expected(frame, target, guess)
+    cautious = tuning.cautious(expected, tuning.uniform_share(guess.fidelity, epsilon))
+    uniform = np.full(frame.settings, 1 / frame.settings)
+    tuned = tuning.tune(frame, target, cautious, uniform, _SWEEPS, _STEPS)
+    return TunedDesign(frame, paulis.to_strings(codes), prepares, tuned, expected)
+
+
+@dataclass(frozen=True)
+class TunedFamily(NoiseAware):
+    target: Coordinates
+    tuned_for: Callable[[Guess], TunedDesign]
+    frame_of: Callable[[Sequence[str], np.ndarray], Frame]  # from inputs and the axes' directions
+    is_sharp: bool = False
+
+    def design(self, guess: Guess) -> TunedDesign:
+        return self.tuned_for(guess)
+
+    def forecast(self, guess: Guess, made: Guess) -> Distribution:
+        design = self.design(guess)
+        return design.tuned.forecast(tuning.expected(design.frame, self.target, made))
+
+    def chances(self, measured: Measured, guesses: Sequence[Guess]) -> tuple[np.ndarray, np.ndarray]:
+        settings, counts = in_standard_order(measured.round.settings, measured.counts.intact())
+        counts = counts.between(0, len(settings := settings[:_TELLING_SETTINGS]))
+        frame = self.frame_of(
+            [each.prepare for each in settings], axes.directions([each.basis for each in settings])
+        )
+        cells = counts.setting, paulis.to_indices(counts.outcomes, 2)
+        return counts.count, np.array(
+            [tuning.expected(frame, self.target, guess)[cells] for guess in guesses]
+        )
 
 
 @lru_cache(maxsize=4)
@@ -81,16 +115,16 @@ def state_menus(target: State) -> list[bool]:
     return menus(coordinates(target)) if target.qubits <= _MAX_FEW_BASES_QUBITS else []
 
 
-@lru_cache(maxsize=8)
-def tuned_state(target: Coordinates, few: bool, fidelity: float, epsilon: float) -> TunedDesign:
+@lru_cache(maxsize=12)
+def tuned_state(target: Coordinates, few: bool, guess: Guess, epsilon: float) -> TunedDesign:
     """The tuned design for a state, on all Pauli bases or on `few_bases`."""
     codes = few_bases(target) if few else all_bases(target.qubits)
     assert codes is not None
     frame = Frame(axes.DIRECTIONS[codes]) if few else EveryBasis(target.qubits)
-    return TunedDesign(frame, codes, target, fidelity, epsilon)
+    return on_pauli_bases(frame, codes, None, target, guess, epsilon)
 
 
-def tuned_offer(few: bool, design: Callable[[float], Design], is_final: bool) -> Offer:
+def tuned_offer(few: bool, design: TunedFamily, is_final: bool) -> Offer:
     return Offer(
         "tuned-few-bases" if few else "tuned-scores", design, corrects_readout=True, is_final=is_final
     )
@@ -102,7 +136,9 @@ def offers(target: Target, goal: Goal) -> Iterator[Offer]:
     for few in state_menus(target):
         # A stabilizer state is tuned only to save settings.
         if few or not isinstance(target, StabilizerState):
-            design = partial(tuned_state, coordinates(target), few, epsilon=goal.epsilon)
+            ideal = coordinates(target)
+            tuned_for = partial(tuned_state, ideal, few, epsilon=goal.epsilon)
+            design = TunedFamily(ideal, tuned_for, lambda _, directions: Frame(directions))
             yield tuned_offer(
                 few, design, target.qubits <= _MAX_EVERY_BASIS_QUBITS and not goal.settings_cost
             )

@@ -11,10 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from qassay.algebra.frames.frame import Coordinates, Frame
+from qassay.designs.guesses import Guess, guessed_coordinates
+from qassay.stats.betting import Distribution
 from qassay.support.progress import progress
 from qassay.support.rounding import to_places
 
-_INPUT_BITS = 24
+_INPUT_BITS, _SCORE_BITS = 24, 33
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +27,22 @@ class Tuned:
     scores: np.ndarray
     bias: float
 
+    @property
+    def span(self) -> tuple[float, float]:
+        return float(self.scores.min()), float(self.scores.max())
+
+    def forecast(self, expected: np.ndarray) -> Distribution:
+        return Distribution.binned(self.scores, expected * self.weights[:, None])
+
 
 def coarse(coordinates: np.ndarray) -> np.ndarray:
     """Pauli expectations, rounded to be an input of the search."""
     return to_places(coordinates, _INPUT_BITS)
 
 
-def expected(frame: Frame, target: Coordinates, fidelity: float) -> np.ndarray:
+def expected(frame: Frame, target: Coordinates, guess: Guess) -> np.ndarray:
     """The outcome probabilities of the guessed state."""
-    return np.asarray(np.maximum(frame.probabilities(coarse(target.guess(fidelity))), 0))
+    return np.asarray(np.maximum(frame.probabilities(coarse(guessed_coordinates(target, guess))), 0))
 
 
 def cautious(probabilities: np.ndarray, share: float) -> np.ndarray:
@@ -76,16 +85,35 @@ def solve(
     return solution
 
 
-def complete(frame: Frame, target: Coordinates, weights: np.ndarray, scores: np.ndarray) -> Tuned:
+def complete(
+    frame: Frame, target: Coordinates, weights: np.ndarray, scores: np.ndarray, rough: Frame | None = None
+) -> Tuned:
     """Add to approximate scores the smallest ones that cancel their bias, and bound what is left.
 
-    For a state in Pauli bases this system is diagonal, so one step makes the scores exact.
+    For a state in Pauli bases this system is diagonal, so one step makes the scores exact. A `rough` frame
+    of the same settings may do the solving, since the bound does not rest on that.
     """
     column = weights[:, None]
     residual = target.fidelity_form * frame.unknown - frame.form(column * scores)
-    scores = scores + frame.probabilities(solve(frame, column, residual, steps=300))
+    scores = scores + frame.probabilities(solve(rough or frame, column, residual, steps=300))
     residual = target.fidelity_form * frame.unknown - frame.form(column * scores)
     return Tuned(weights, scores, target.bias(residual))
+
+
+def reweighted(weights: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """Weights in proportion to weight times spread are the fixed point. Its power 3/2 gets there sooner."""
+    variances = variances.astype(float) + 1e-12
+    weights = weights * np.sqrt(variances * np.sqrt(variances))
+    weights = np.maximum(weights / weights.sum(), 0.01 / len(weights))
+    return np.asarray(weights / weights.sum())
+
+
+def levelled(tuned: Tuned, expected: np.ndarray) -> Tuned:
+    """With every setting's mean made equal, the spread between settings costs nothing."""
+    means = moments(tuned.scores, expected)[0]
+    # Scores that differ only in their last bits must fall in the same bins on every processor.
+    scores = to_places(tuned.scores + (tuned.weights @ means - means)[:, None], _SCORE_BITS)
+    return Tuned(tuned.weights, scores, tuned.bias + 2.0**-_SCORE_BITS / 2)
 
 
 def optimise(
@@ -100,12 +128,7 @@ def optimise(
         for sweep in range(sweeps):
             dual = solve(frame, weights[:, None].astype(guess.dtype) / guess, form, steps, dual)
             if sweep < sweeps - 1:
-                # Weights in proportion to weight times spread are the fixed point. The power 3/2 of the
-                # spread gets there sooner.
-                variances = moments(frame.probabilities(dual) / guess, guess)[1].astype(float) + 1e-12
-                weights = weights * np.sqrt(variances * np.sqrt(variances))
-                weights = np.maximum(weights / weights.sum(), 0.01 / len(weights))
-                weights /= weights.sum()
+                weights = reweighted(weights, moments(frame.probabilities(dual) / guess, guess)[1])
             bar.update()
     assert dual is not None
     return weights, dual

@@ -10,6 +10,7 @@ from qassay.algebra import paulis
 from qassay.algebra.frames.bases import covering_bases, measured_paulis
 from qassay.algebra.frames.frame import Coordinates, fits
 from qassay.designs.bounds import witness
+from qassay.designs.guesses import Guess
 from qassay.designs.tables import ScoreTable
 from qassay.designs.tuned import tuning
 from qassay.designs.tuned.tuned_scores import coordinates
@@ -39,7 +40,7 @@ def unbiased_scores(data: Dataset, target: Coordinates) -> tuning.Tuned | None:
         return None
     if steps < 10:
         return plain
-    guess = tuning.cautious(tuning.expected(frame, target, _TUNED_FOR), 0.1)
+    guess = tuning.cautious(tuning.expected(frame, target, Guess(_TUNED_FOR)), 0.1)
     tuned = tuning.tune(frame, target, guess, weights, sweeps=1, steps=steps)
     return tuned if tuned.bias <= SMALL_BIAS else plain
 

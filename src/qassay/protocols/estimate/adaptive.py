@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
 from qassay.designs.base import Design, SampledDesign
+from qassay.designs.guesses import FIRST_GUESS, Guess
 from qassay.designs.importance.terms import TermScores
 from qassay.experiment import Goal, History, Round
 from qassay.experiment.rounds import settings_used, shots_used
@@ -16,15 +16,12 @@ from qassay.protocols.estimate import recalculation
 from qassay.protocols.estimate.bets import Bets
 from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator, half_width, hull
 from qassay.protocols.estimate.evidence import pooled
+from qassay.protocols.estimate.guessing import Tuner, Tuning, hoped_for
 from qassay.protocols.estimate.judging import judged_bets
 from qassay.protocols.estimate.sizing import SPARING, Size, Sizer
 from qassay.stats.search import smallest
 from qassay.stats.star_bets import Stakes
 
-FIRST_GUESS = 0.9
-
-# Designs are tuned for the nearest of these fidelities, so that few need computing.
-_GUESSES = np.array([0.996, 0.988, 0.965, FIRST_GUESS, 0.75, 0.45])
 # The share of the draws still needed that each round takes: a pilot, most of the work, then top-ups.
 _SHARES = (0.08, 0.88, 1.1, 1.5, 3.0)
 # What those rounds come to on average, if the goal is within the limits and if it is not.
@@ -40,12 +37,10 @@ _TOP_UP_LUCK = 0.004  # of the stakes so far, for each round. Luck does not shri
 _CLOSING_CAUTION, _LEAST_CLOSING = 0.01, 0.03
 _MOST_GROWTH = 2  # a corrected run's closing round, over its shots so far
 _LOWEST_AIM = 0.7  # of epsilon
-_PILOT_ERROR = 1.3  # times epsilon: about the standard error of a pilot's mean
-_RETUNING = 0.7  # the logarithm of the factor in the infidelity that is worth a new design
 
 
 class Adaptive(Estimator):
-    """`family` gives the design for a guessed fidelity. All of its designs must use the same settings."""
+    """`family` gives the design for a guessed fidelity, as an `Offer` does."""
 
     def __init__(
         self,
@@ -54,13 +49,21 @@ class Adaptive(Estimator):
         goal: Goal,
         clips: bool = True,
         shared_variance: float = 0.0,
+        is_hopeful: bool = False,
     ) -> None:
         self._shared_variance = shared_variance  # of an error that all scores have in common, to size for
         self._clips = clips  # whether the mean is a fidelity, whose interval ends at 0 and 1
-        self.name, self._family, self._goal = name, cache(family), goal
+        self._is_hopeful = is_hopeful  # whether it competes with a design that gains much on a good device
+        self.name, self._tuner, self._goal = name, Tuner(family, goal.epsilon), goal
 
     def forecast(self) -> Cost:
-        design, _, size = self._next([], FIRST_GUESS)
+        return self._cost(Guess(FIRST_GUESS))
+
+    def blind_forecast(self) -> Cost:
+        return self._cost(hoped_for(self._goal.epsilon) if self._is_hopeful else Guess(FIRST_GUESS))
+
+    def _cost(self, guess: Guess) -> Cost:
+        design, _, size = self._next([], self._tuner.at(guess))
         shares: tuple[float, ...] = (
             _FORECAST_SHARES if size.half_width <= self._goal.epsilon else _LIMITED_SHARES
         )
@@ -79,10 +82,10 @@ class Adaptive(Estimator):
         shots_left = self._goal.shot_limit - shots_used(history)
         if history and (shots_left < 1 or Bets.of(history[-1]).is_last):
             return None
-        guess = self._guess(history)
-        design, sizer, size = self._next(history, guess)
+        tuning = self._tuner.after(history)
+        design, sizer, size = self._next(history, tuning)
         is_pilot = not history and size.draws >= _LEAST_FOR_A_PILOT
-        draws = min(self._draws(history, size, sizer.drawn, is_pilot), size.most_draws)
+        draws = min(self._draws(history, size, sizer.drawn, is_pilot * tuning.pilot_share), size.most_draws)
         is_last = draws == size.most_draws and shots_left <= self._most_growth(history)
         if design.variety.size <= self._goal.setting_limit or not isinstance(design, SampledDesign):
             drawn = design.draw(draws, size.repeats, rng, shots_left)
@@ -103,7 +106,8 @@ class Adaptive(Estimator):
             )
             recalculated = recalculation.planned(stakes, max(size.half_width, self._goal.epsilon), rng)
         bets = Bets(
-            guess=guess,
+            guess=tuning.guess.fidelity,
+            noise=tuning.guess.noise,
             centre=sizer.centre,
             bets=tuple(np.multiply(size.bets, _PILOT_CAUTION if is_pilot else 1)),
             own_bets=tuple(
@@ -127,13 +131,14 @@ class Adaptive(Estimator):
     def _width(self, low: float, high: float) -> float:
         return half_width(low, high, self._clips)
 
-    def _draws(self, history: History, size: Size, drawn: float, is_pilot: bool) -> int:
+    def _draws(self, history: History, size: Size, drawn: float, pilot: float) -> int:
+        """`pilot` is 0, or the share of the usual pilot that this round is."""
         if len(history) >= _OPENING_ROUNDS and recalculation.is_used(history):
             return self._closing_draws(history, size, drawn)
         draws = size.draws
-        if is_pilot or (history and size.half_width <= self._goal.epsilon):
-            draws = math.ceil(draws * _SHARES[min(len(history), len(_SHARES) - 1)])
-        if is_pilot:
+        if pilot or (history and size.half_width <= self._goal.epsilon):
+            draws = math.ceil(draws * _SHARES[min(len(history), len(_SHARES) - 1)] * (pilot or 1))
+        if pilot:
             # Too small a pilot misses rare scores, and the next round then bets too boldly.
             draws = max(draws, min(math.ceil(_TELLING_PILOT / size.repeats), size.draws // 2))
         if len(history) >= _OPENING_ROUNDS:
@@ -158,23 +163,10 @@ class Adaptive(Estimator):
         least, most = math.ceil(_LEAST_CLOSING * attempt**2 * drawn), int(size.draws + 2 * drawn)
         return max(least, smallest(is_enough, most, tolerance=0.02))
 
-    def _guess(self, history: History) -> float:
-        """The fidelity to tune for. Tuning takes time, so it changes only when the evidence is clear."""
-        if not history:
-            return FIRST_GUESS
-        evidence, last = pooled(history), Bets.of(history[-1]).guess
-        error = _PILOT_ERROR * self._goal.epsilon if len(history) == 1 else self._goal.epsilon / 2
-        trust = 1 / (1 + (error / (1 - FIRST_GUESS)) ** 2)
-        # Guessing too good a device costs more than guessing too poor a one.
-        infidelity = trust * max(1 - evidence.mean, 0) + (1 - trust) * (1 - FIRST_GUESS) + error / 2
-        if abs(math.log((1 - last) / infidelity)) < _RETUNING:
-            return last
-        return float(_GUESSES[np.abs(np.log((1 - _GUESSES) / infidelity)).argmin()])
-
-    def _next(self, history: History, guess: float) -> tuple[Design, Sizer, Size]:
+    def _next(self, history: History, tuning: Tuning) -> tuple[Design, Sizer, Size]:
         """The design, its sizer, and what it would take to finish."""
-        goal, design = self._goal, self._family(guess)
-        sizer = Sizer(design, goal, history, guess, self._clips, self._shared_variance)
+        goal, design = self._goal, tuning.design
+        sizer = Sizer(tuning, goal, history, self._clips, self._shared_variance)
         shots_left, draws_left = (
             min(goal.shot_limit - shots_used(history), self._most_growth(history)),
             math.inf,

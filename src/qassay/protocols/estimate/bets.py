@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qassay.designs.guesses import Guess, NoiseKind
 from qassay.experiment import Analysis
 from qassay.stats import star_bets
 from qassay.support.records import Stored
@@ -28,6 +29,11 @@ class Bets(Analysis, kind="bets"):
     recalculation: Recalculation | None = None
     reach: tuple[float, float, float] | None = None  # of an old run's readout correction, for its margin
     weighs_shots: bool = False  # whether the interval holds the mean over the shots; old runs' need not
+    noise: NoiseKind = "depolarize"  # that the design was tuned for
+
+    @property
+    def tuned_for(self) -> Guess:
+        return Guess(self.guess, self.noise)
 
     def as_fidelity(self, scores: np.ndarray) -> np.ndarray:
         return scores

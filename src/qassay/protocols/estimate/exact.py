@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qassay.designs.base import Strategy
+from qassay.designs.guesses import FIRST_GUESS
 from qassay.experiment import Analysis, Goal, History, Round
 from qassay.experiment.rounds import shots_planned, shots_used
-from qassay.protocols.estimate import drift
-from qassay.protocols.estimate.adaptive import FIRST_GUESS
 from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator, half_width, hull
+from qassay.protocols.estimate.judging import compared
 from qassay.protocols.failures import planned_failures, surplus_warnings
 from qassay.stats import binomial
 from qassay.stats.agreement import Tails
@@ -111,7 +111,7 @@ class ExactBinomial(Estimator):
             warnings=surplus_warnings(history),
         )
         rounds = [Tails.of_failures(stage.trials, stage.failures, gap) for stage in stages]
-        return drift.compared(estimate, rounds, pooled, is_fidelity=True)
+        return compared(estimate, rounds, pooled, is_fidelity=True)
 
     def _pooled(self, stages: list[Stage]) -> Interval:
         """Rounds that differ pull a look's ends together, so it is widened to hold this."""

@@ -12,9 +12,10 @@ from functools import partial
 import numpy as np
 
 from qassay.designs.base import SampledDesign
+from qassay.designs.guesses import Guess
 from qassay.experiment import History, Round
 from qassay.experiment.rounds import settings_used, shots_planned, shots_used
-from qassay.protocols.estimate.adaptive import FIRST_GUESS, Adaptive, until_full
+from qassay.protocols.estimate.adaptive import Adaptive, until_full
 from qassay.protocols.estimate.bets import Bets
 from qassay.protocols.estimate.estimator import Cost, Estimate, checked_for_range
 from qassay.protocols.estimate.evidence import wealth_of
@@ -57,6 +58,12 @@ class OrderedBets(Bets, kind="ordered-bets"):
     repeats: int
     most_bets: tuple[float, ...]
 
+    def can_bear(self, span: Interval) -> bool:
+        """Whether no score in a span would take all the wealth."""
+        return (
+            max(self.most_bets[0] * (self.centre - span[0]), self.most_bets[1] * (span[1] - self.centre)) < 1
+        )
+
     def ladder(self, side: int) -> np.ndarray:
         return np.asarray(np.minimum(self.bets[side] * _RUNGS, self.most_bets[side]))
 
@@ -64,8 +71,8 @@ class OrderedBets(Bets, kind="ordered-bets"):
 class InOrder(Adaptive):
     """Its designs must be sampled ones."""
 
-    def forecast(self) -> Cost:
-        design, _, size = self._next([], FIRST_GUESS)
+    def _cost(self, guess: Guess) -> Cost:
+        design, _, size = self._next([], self._tuner.at(guess))
         draws = min(size.draws * _OVERHEAD, size.most_draws)
         settings = min(design.variety.seen(draws), self._goal.setting_limit)
         rounds = 3 if size.draws >= _LEAST_FOR_A_PILOT else 1
@@ -80,7 +87,9 @@ class InOrder(Adaptive):
         fixed, draws = self._going_on(history) if _averaged(history) else self._opening(history)
         if (draws := min(draws, shots_left // fixed.repeats)) < 1:
             return None
-        design = self._family(fixed.guess)
+        design = self._tuner.design(fixed.tuned_for)
+        if not fixed.can_bear(design.span):  # another version or processor may have found another design
+            return None
         assert isinstance(design, SampledDesign)
         drawn = design.draw_in_turn(draws, fixed.repeats, rng)
         if design.variety.size > self._goal.setting_limit:
@@ -92,15 +101,16 @@ class InOrder(Adaptive):
 
     def _opening(self, history: History) -> tuple[OrderedBets, int]:
         """A pilot, or the first round that counts."""
-        guess = self._guess(history)
-        design, sizer, size = self._next(history, guess)
-        pilot = self._pilot_draws(history, design.span, sizer, size)
+        tuning = self._tuner.after(history)
+        design, sizer, size = self._next(history, tuning)
+        pilot = math.ceil(tuning.pilot_share * self._pilot_draws(history, design.span, sizer, size))
         fixed = OrderedBets(
-            guess,
+            tuning.guess.fidelity,
             sizer.centre,
             (_NO_STAKE, _NO_STAKE) if pilot else size.bets,
             design.bias,
             is_last=False,
+            noise=tuning.guess.noise,
             is_pilot=bool(pilot),
             repeats=size.repeats,
             most_bets=tuple(sizer.tops),

@@ -9,6 +9,7 @@ import numpy as np
 
 from qassay import designs
 from qassay.designs.base import Offer
+from qassay.designs.guesses import NoiseAware
 from qassay.designs.importance.gate_terms import BasisTerms, PauliPairs
 from qassay.designs.importance.terms import StateTerms
 from qassay.errors import LimitError
@@ -106,23 +107,35 @@ def candidates(target: State | Gate, goal: Goal, one_sided: bool, every: bool = 
     ]
 
 
-def _automatic(offers: Iterable[Offer], qubits: int, goal: Goal, every: bool) -> Iterator[Estimator]:
+def _with_hope(offers: Iterable[Offer]) -> Iterator[tuple[Offer, bool]]:
+    """From a sharp design on, all are compared on the good device that the precision suggests."""
+    is_hopeful = False
     for offer in offers:
+        is_hopeful |= isinstance(offer.design, NoiseAware) and offer.design.is_sharp
+        yield offer, is_hopeful
+
+
+def _automatic(offers: Iterable[Offer], qubits: int, goal: Goal, every: bool) -> Iterator[Estimator]:
+    for offer, is_hopeful in _with_hope(offers):
         if offer.exact is not None:
             yield (exact := ExactBinomial(offer.exact, goal))
             is_one_setting = offer.is_final and offer.exact.variety.size == 1
             if not every and (is_one_setting or not exact.settings_matter):
                 return
-        betting = partial(Adaptive, offer.name, offer.design)
+        betting = partial(Adaptive, offer.name, offer.design, is_hopeful=is_hopeful)
         yield FromAverage(offer.name, betting, qubits, goal) if offer.gives_average else betting(goal)
 
 
 def _bounded(offers: Iterable[Offer], goal: Goal, every: bool) -> list[Estimator]:
     """Bets on bounded scores, which hold in order, and to which a leaked shot adds one more of 0."""
     found: list[Estimator] = []
-    for offer in offers:
+    for offer, is_hopeful in _with_hope(offers):
         if offer.is_bounded and not offer.gives_average:
-            found.append((InOrder if goal.in_order else Adaptive)(offer.name, offer.design, goal))
+            found.append(
+                (InOrder if goal.in_order else Adaptive)(
+                    offer.name, offer.design, goal, is_hopeful=is_hopeful
+                )
+            )
             if goal.in_order and offer.exact is not None and not (goal.settings_cost or every):
                 break  # other designs only save settings, and may leave the Pauli axes for that
     if found:

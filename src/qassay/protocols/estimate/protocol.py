@@ -2,20 +2,23 @@
 
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 
+from qassay.designs.guesses import FIRST_GUESS
 from qassay.errors import InputError, LimitError
 from qassay.experiment import Goal, History, Round
 from qassay.experiment.options import GateMethod
 from qassay.experiment.rounds import complete_rounds
 from qassay.limits import MAX_SHOTS, NOTABLE_SHOTS
+from qassay.protocols import advice
+from qassay.protocols.axis_errors import axis_sensitivity
 from qassay.protocols.base import Protocol, expenses
 from qassay.protocols.estimate import methods
-from qassay.protocols.estimate.claims import word_result
+from qassay.protocols.estimate.claims import clip, word_result
 from qassay.protocols.estimate.cone_bound import IS_A_BOUND, ConeBound
-from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator
+from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator, half_width
 from qassay.results import Plan, Result
 from qassay.results.plans import Alternative
 from qassay.targets import Gate, State
@@ -47,8 +50,12 @@ class Estimation(Protocol):
 
         *others, last = self._candidates
         if not (others and last.gives_bounds):
-            best = min(((each, each.blind_forecast()) for each in self._candidates), key=rank)
-            return (best[0], best[0].forecast()) if isinstance(self._goal.readout, dict) else best
+            chosen = (
+                last
+                if not others
+                else min(((each, each.blind_forecast()) for each in self._candidates), key=rank)[0]
+            )
+            return chosen, chosen.forecast()
         # A bound is only a fallback, for when a value is out of reach.
         best = min(((estimator, estimator.forecast()) for estimator in others), key=rank)
         is_in_reach = best[1].half_width <= self._inner_goal.epsilon and best[1].shots <= (
@@ -78,6 +85,10 @@ class Estimation(Protocol):
         """Even of a run that `plan` would refuse."""
         return self._cheapest[1]
 
+    def likely_shots(self) -> float:
+        """On the device that the choice of a design was made for."""
+        return self._cheapest[0].blind_forecast().shots
+
     def plan(self) -> Plan:
         goal, (estimator, cost) = self._goal, self._cheapest
         reach = cost.half_width + self._target.slack
@@ -88,6 +99,10 @@ class Estimation(Protocol):
             remedy += f" {cost.remedy}"
         elif isinstance(self._target, State) and self.qubits > 12 and not estimator.gives_bounds:
             remedy += " For a shallow circuit, the method light-cone gives a lower bound."
+        cheaper = advice.on_estimate(
+            self._target, goal, FIRST_GUESS, cost.shots * max(reach / goal.epsilon, 1) ** 2, cost.settings
+        )
+        remedy += f" Or, {cheaper}." if cheaper else ""
         is_short = reach > goal.epsilon * (1 + 1e-9)
         warnings = goal.announce(cost.shots, remedy)
         if is_short and not (goal.max_shots or goal.max_settings):
@@ -110,6 +125,7 @@ class Estimation(Protocol):
             seconds=goal.seconds(cost.shots, cost.changes),
             epsilon=max(reach, goal.epsilon),
             warnings=tuple(warnings),
+            advice=cheaper,
         )
 
     def full_plan(self) -> Plan:
@@ -154,5 +170,12 @@ class Estimation(Protocol):
         if status == "budget":
             warning = f"A limit ended the run before the half-width reached {self._goal.epsilon:g}."
             estimate = replace(estimate, warnings=(*estimate.warnings, warning))
-        common = expenses(history, self._goal) | {"method": estimator.name, "status": status}
+        common: dict[str, Any] = expenses(history, self._goal) | {"method": estimator.name, "status": status}
+        if self._goal.axes == "any" and not self._goal.twirl:
+            common["axis_sensitivity"] = axis_sensitivity(self._target, complete)
+        if finished and estimate.value is not None:
+            short = max(half_width(estimate.low, estimate.high) / self._goal.epsilon, 1)
+            common["advice"] = advice.on_estimate(
+                self._target, self._goal, clip(estimate.value), common["shots"] * short**2, common["settings"]
+            )
         return word_result(self._target, estimate, self._goal.confidence, common)

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qassay.designs.base import Design, SampledDesign
+from qassay.designs.base import SampledDesign
 from qassay.experiment import Goal, History
 from qassay.protocols.estimate import recalculation
 from qassay.protocols.estimate.estimator import half_width
 from qassay.protocols.estimate.evidence import Evidence, pooled, weigh
+from qassay.protocols.estimate.guessing import Tuning
 from qassay.stats import star_bets
 from qassay.stats.betting import MAX_RISK, Distribution, Prospect, Wealth
 from qassay.stats.search import smallest
@@ -48,10 +49,10 @@ class Sizer:
     """Forecasts from the design's guess and the rounds so far."""
 
     def __init__(
-        self, design: Design, goal: Goal, history: History, guess: float, clips: bool, shared_variance: float
+        self, tuning: Tuning, goal: Goal, history: History, clips: bool, shared_variance: float
     ) -> None:
-        self._shared_variance = shared_variance
-        so_far = pooled(history) if history else Evidence(guess, Wealth(), Wealth())
+        self._shared_variance, design = shared_variance, tuning.design
+        so_far = pooled(history) if history else Evidence(tuning.guess.fidelity, Wealth(), Wealth())
         rounds = [weigh(measured) for measured in history]
         self._clips = clips and bool(history)
         self._design, self._goal, self._so_far = design, goal, so_far
@@ -65,7 +66,7 @@ class Sizer:
             and design.variety.size > goal.setting_limit
         )
         self.least_repeats = int(history[-1].round.shots[0]) if is_held else 1
-        self._shots = _blend(design.forecast, rounds)
+        self._shots = _blend(design.forecast, rounds[tuning.unlike :])
         measured = [evidence.between for evidence in rounds if evidence.between is not None]
         self._between = max(measured[-1] if measured else design.between, design.least_between)
         self.tops = [

@@ -1,5 +1,6 @@
 """An estimate corrected for readout error, with the raw one from the same shots beside it."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache, partial
@@ -8,10 +9,10 @@ import numpy as np
 
 from qassay.designs import twirled
 from qassay.designs.base import Design, Offer, SampledDesign
+from qassay.designs.guesses import FIRST_GUESS
 from qassay.errors import InputError, LimitError
 from qassay.experiment import Goal, History, Measured, Round, Scorer
 from qassay.experiment.rounds import settings_used, shots_used
-from qassay.protocols.estimate.adaptive import FIRST_GUESS
 from qassay.protocols.estimate.claims import clip
 from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator, checked_for_range
 from qassay.protocols.estimate.evidence import pooled
@@ -105,6 +106,11 @@ class ReadoutCorrected(Estimator):
 
     def _scores(self, calibrations: History, rounds: History, rng: np.random.Generator) -> Round | None:
         model, budget = self._model, self._budget
+        # The guarantee is for one design, and another version or processor may have found another.
+        if rounds and not math.isclose(
+            CorrectedBets.of(rounds[0]).score_range, model.score_range, rel_tol=1e-4
+        ):
+            return None
         stake = CorrectedBets.of(rounds[0]).planned_stake if rounds else self._first_stake(calibrations)
         design, error = model.corrected(
             calibrations, stake, clip(pooled(rounds).mean) if rounds else FIRST_GUESS

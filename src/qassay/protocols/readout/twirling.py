@@ -9,9 +9,9 @@ import numpy as np
 
 from qassay.designs import twirled
 from qassay.designs.base import SampledDesign, Variety
+from qassay.designs.guesses import FIRST_GUESS
 from qassay.designs.twirled import Contrasts, Ranges, Twirled
 from qassay.experiment import Goal, History, Measured, Round, Setting, axes
-from qassay.protocols.estimate.adaptive import FIRST_GUESS
 from qassay.protocols.readout import calibration, twirl_bounds
 from qassay.protocols.readout.model import GUESSED_RATE, CalibrationSize, Finding, Model
 from qassay.stats.boxes import Moments

@@ -142,7 +142,11 @@ class Tomography(_Reconstructing):
     def _check(self) -> Estimation | None:
         if self._target is None or not self._check_shots:
             return None
-        goal = Goal(epsilon=_CHECK_EPSILON, max_shots=self._check_shots, readout=self._request.readout)
+        # So rough a check gains little from free axes, and their search would take longer than the fit.
+        axes = "pauli" if self._request.axes == "pauli" else None
+        goal = Goal(
+            epsilon=_CHECK_EPSILON, max_shots=self._check_shots, readout=self._request.readout, axes=axes
+        )
         try:
             return Estimation(self._target, goal)
         except LimitError:  # which only a correction raises. The result then says that the fit is unchecked

@@ -11,12 +11,21 @@ import numpy as np
 
 from qassay.errors import LimitError
 from qassay.experiment import Claim, Goal, History, Round
+from qassay.protocols.estimate.cone_bound import ConeBound
 from qassay.protocols.estimate.protocol import Estimation
 from qassay.results import Plan, Result, Verdict, claimed
 from qassay.results.claims import Decision
 from qassay.targets import Gate, State
 
-SHARED_OPTIONS = ("shot_seconds", "setting_seconds", "leakage", "readout", "twirl", "preparation_error")
+SHARED_OPTIONS = (
+    "shot_seconds",
+    "setting_seconds",
+    "leakage",
+    "readout",
+    "twirl",
+    "preparation_error",
+    "axes",
+)
 
 
 def estimation_for(
@@ -45,7 +54,21 @@ class ScoreRun:
         )
 
     def plan(self) -> Plan:
-        return replace(self._estimation.plan(), epsilon=None)
+        claim, planned = self._claim, self._estimation.plan()
+        # The promise to a good device needs an interval that is narrow enough, and is about its fidelity.
+        is_promised = (
+            (planned.epsilon or 1) <= claim.room / 2 * (1 + 1e-9)
+            and planned.method != ConeBound.name
+            and not claim.preparation_error
+        )
+        chances = (
+            (claim.expect or 1.0, claim.confidence * is_promised, 1.0),
+            (claim.fidelity, 0.0, claim.alpha),
+        )
+        return replace(planned, epsilon=None, pass_chances=chances)
+
+    def likely_shots(self) -> float:
+        return self._estimation.likely_shots()
 
     def propose(self, history: History, rng: np.random.Generator) -> Round | None:
         if history:
@@ -79,7 +102,7 @@ class ScoreRun:
 
 
 def verdict_from(estimate: Result, claim: Claim, verdict: Decision, warnings: tuple[str, ...]) -> Verdict:
-    fields = ("method", "shots", "settings", "rounds", "seconds", "assumptions", "contradiction")
+    fields = ("method", "shots", "settings", "rounds", "seconds", "assumptions", "contradiction", "advice")
     return Verdict(
         verdict=verdict,
         threshold=claim.fidelity,

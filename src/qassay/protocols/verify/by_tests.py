@@ -16,6 +16,8 @@ from qassay.results.claims import Decision
 from qassay.stats import acceptance, binomial
 from qassay.targets import Target
 
+_SHOWN = (0.01, 0.1, 0.3)  # the infidelities whose chances a plan lists, over the threshold's
+
 DIFFERING_COPIES = (
     "the copies are independent but may differ, and the settings are measured in the listed order; "
     "the claim is about their mean fidelity"
@@ -84,7 +86,7 @@ class TestRun:
                 f"The tests belong to a state within {self._slack:.1e} of the target, so the threshold is "
                 "raised by that."
             )
-        return Plan(
+        planned = Plan(
             method=self.strategy.name,
             shots=copies,
             settings=max(1, round(settings)),
@@ -93,6 +95,16 @@ class TestRun:
             gap=self.strategy.gap,
             allowed_failures=max(allowed, 0),
             warnings=tuple(warnings),
+        )
+        if allowed < 0:
+            return replace(planned, pass_chances=((1.0, 0.0, 0.0),))
+        planned, lost = replace(planned, steepest=self.strategy.steepest), 1 - claim.fidelity
+        fidelities = {claim.fidelity, claim.expect or 1.0, *(round(1 - share * lost, 12) for share in _SHOWN)}
+        return replace(
+            planned,
+            pass_chances=tuple(
+                (each, *planned.pass_chance(each)) for each in sorted(fidelities, reverse=True)
+            ),
         )
 
     def draw(self, rng: np.random.Generator) -> Round:

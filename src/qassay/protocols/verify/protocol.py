@@ -12,12 +12,15 @@ from qassay.designs.pass_fail.exact_tests import Generators, StabilizerGroup
 from qassay.designs.pass_fail.own_tests import own_strategy
 from qassay.errors import InputError
 from qassay.experiment import Claim, History, Round
+from qassay.protocols import advice
 from qassay.protocols.base import Protocol
 from qassay.protocols.verify.by_scores import ScoreRun, estimation_for
 from qassay.protocols.verify.by_tests import Acceptance, TestRun, judge
 from qassay.results import Plan, Result
 from qassay.stats.acceptance import strict_trials
 from qassay.targets import Gate, StabilizerState, State
+
+_EVEN = 1.01
 
 
 class Verification(Protocol):
@@ -40,7 +43,16 @@ class Verification(Protocol):
         if best is not None and best.is_possible:
             # Scores need more shots than this, so only a tiny gap is worth comparing with them.
             is_clearly_best = best.copies * claim.room < -5 * math.log(claim.alpha) / min(claim.room, 0.2)
-            return best if must_test or is_clearly_best or best.copies <= self._scores.plan().shots else None
+            # On free axes scores are cheap too, and tests suffer where some errors fail them far oftener than
+            # others.
+            is_clearly_best &= not (
+                claim.axes == "any"
+                and claim.expect not in (None, 1)
+                and best.strategy.steepest > _EVEN * best.strategy.gap
+            )
+            return (
+                best if must_test or is_clearly_best or best.copies <= self._scores.likely_shots() else None
+            )
         if best is not None and must_test:
             raise InputError(
                 f"Under the tests {best.strategy.name!r}, a device of the expected fidelity can fail as "
@@ -60,7 +72,11 @@ class Verification(Protocol):
         return ScoreRun(self._target, self._claim)
 
     def plan(self) -> Plan:
-        return (self._tests or self._scores).plan()
+        planned = (self._tests or self._scores).plan()
+        return replace(planned, advice=self._advice(planned.shots) or planned.advice)
+
+    def _advice(self, shots: int) -> str | None:
+        return advice.on_verification(self._target, self._claim, shots)
 
     def full_plan(self) -> Plan:
         claim = self._claim
@@ -83,9 +99,12 @@ class Verification(Protocol):
         return self._tests.draw(rng) if self._tests else self._scores.propose(history, rng)
 
     def conclude(self, history: History, finished: bool) -> Result:
-        if _is_tests(history):
-            return judge(self._target, self._claim, history)
-        return self._scores.conclude(history, finished)
+        verdict = (
+            judge(self._target, self._claim, history)
+            if _is_tests(history)
+            else self._scores.conclude(history, finished)
+        )
+        return replace(verdict, advice=self._advice(verdict.shots) or verdict.advice)
 
 
 def _is_tests(history: History) -> bool:
@@ -96,7 +115,10 @@ def _strategies(target: State | Gate, claim: Claim) -> list[Strategy]:
     if claim.tests is not None:
         if isinstance(target, Gate):
             raise InputError("Your own tests can be given for a state only. Leave them out.")
-        return [own_strategy(target, claim.tests)]
+        own = own_strategy(target, claim.tests)
+        if claim.axes == "pauli" and not own.is_pauli:
+            raise InputError("Your tests leave X, Y and Z, but axes is 'pauli'. Leave axes out.")
+        return [own]
     if claim.method == "auto":
         return [strategy for design in STRATEGIES for strategy in design(target, claim)]
     if claim.method == "light-cone":

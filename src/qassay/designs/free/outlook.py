@@ -1,0 +1,52 @@
+"""About what free axes would achieve, without the search. The figures are fits, and only advise."""
+
+from typing import NamedTuple
+
+from qassay.designs.free import forbidding, free_scores
+from qassay.designs.pass_fail.exact_tests import exact_strategy
+from qassay.designs.symmetric import common_axis
+from qassay.experiment.options import Options
+from qassay.targets import DickeState, Gate, Target
+from qassay.targets.gates import DenseGate
+
+_POWER = 0.9  # of the infidelity, in the variance
+
+
+class Outlook(NamedTuple):
+    spread: float  # the variance, over the infidelity's `_POWER`
+    reach: float  # how far below 1 a score can be
+    settings: float
+
+    def variance(self, fidelity: float) -> float:
+        return float(self.spread * (1 - fidelity) ** _POWER)
+
+
+def for_scores(target: Target) -> Outlook | None:
+    """None where free axes bring no design."""
+    qubits = target.qubits
+    if exact_strategy(target, Options()) is not None:
+        return None
+    if isinstance(target, DenseGate) and qubits == 1:
+        return Outlook(1.0, 1.5, 6)
+    if isinstance(target, DickeState) and common_axis.serves(target):
+        spread = 2.4 * min(target.weight, qubits - target.weight) ** 0.2
+        return Outlook(spread, 1.8 * qubits**0.5, qubits * (qubits + 1) / 2)
+    if (fewest := free_scores.fewest_settings(target)) is None:
+        return None
+    if isinstance(target, Gate):
+        return Outlook(0.65 * 1.37**qubits, 2.0**qubits, 1.8 * fewest)
+    return Outlook(0.9 * 1.31**qubits, 1.8 * qubits, 1.8 * fewest)
+
+
+def gap_of_tests(target: Target) -> float | None:
+    """None where free axes bring no tests."""
+    qubits = target.qubits
+    if exact_strategy(target, Options()) is not None:
+        return None
+    if isinstance(target, DenseGate) and qubits == 1:
+        return 2 / 3
+    if common_axis.serves(target):
+        return float(0.7 / qubits**0.5)
+    if not forbidding.serves(target):
+        return None
+    return min(0.75 * qubits * (1 + isinstance(target, Gate)) / (2**qubits - 1), 0.6)
