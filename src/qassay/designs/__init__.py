@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 
 from qassay.designs.base import Offer, Strategy
-from qassay.designs.free import forbidding, free_scores
+from qassay.designs.free import forbidding, free_scores, one_qubit_gates
 from qassay.designs.importance import gate_terms, terms
 from qassay.designs.pass_fail import exact_tests, pauli_mixture, two_qubits
 from qassay.designs.symmetric import common_axis, dicke, dicke_tests, parity_scan
@@ -16,6 +16,7 @@ DESIGNS: list[Callable[[Target, Goal], Iterable[Offer]]] = [
     exact_tests.offers,
     parity_scan.offers,
     common_axis.offers,
+    one_qubit_gates.offers,
     free_scores.offers,
     tuned_scores.offers,
     tuned_gates.offers,
@@ -32,6 +33,7 @@ STRATEGIES: list[Callable[[Target, Claim], Iterable[Strategy]]] = [
     pauli_mixture.strategies,
     dicke_tests.strategies,
     common_axis.strategies,
+    one_qubit_gates.strategies,
     forbidding.strategies,
 ]
 

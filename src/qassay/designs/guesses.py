@@ -109,5 +109,5 @@ class NoiseAware(ABC):
             )
         table = likelihoods.reshape(len(kinds), -1)
         best = int((table.max(axis=1) + _CONVINCING * (np.arange(len(kinds)) == 0)).argmax())
-        belief = np.exp(table[best] - table[best].max()) * np.sqrt(lost)
+        belief = np.exp(table[best] - table[best].max())
         return Guess(1 - float(to_significant(np.average(lost, weights=belief), 16)), kinds[best])

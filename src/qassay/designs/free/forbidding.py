@@ -18,7 +18,7 @@ from qassay.designs.pass_fail.exact_tests import exact_strategy
 from qassay.designs.pass_fail.listed_tests import ListedTests, best_weights, marked_bras
 from qassay.experiment import Claim, axes
 from qassay.support.progress import progress
-from qassay.targets import Gate, State, Target
+from qassay.targets import DickeState, Gate, State, Target
 from qassay.targets.gates import DenseGate
 from qassay.targets.inputs import vectors
 
@@ -37,7 +37,9 @@ _FAINT = 0.15  # of an even share: a test below it is not worth a setting
 def serves(target: Target) -> bool:
     if isinstance(target, DenseGate):
         return 1 < target.qubits <= _MAX_SITES // 2
-    return isinstance(target, State) and 2 < target.qubits <= _MAX_SITES
+    return (
+        isinstance(target, State) and not isinstance(target, DickeState) and 2 < target.qubits <= _MAX_SITES
+    )
 
 
 def forbidding_axes(vector: np.ndarray, inputs: int, starts: int) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The tuned design on free axes, for states of up to eight qubits and gates of up to three."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 from qassay.algebra.frames.frame import Coordinates
 from qassay.algebra.frames.free_frame import FreeFrame
 from qassay.designs.base import Offer
-from qassay.designs.free.search import Aim, Layout, searched
-from qassay.designs.free.written import sites_of, written
+from qassay.designs.free.search import Aim, Layout, searched, trimmed
+from qassay.designs.free.written import frame_of, sites_of, written
 from qassay.designs.guesses import FIRST_GUESS, Guess
 from qassay.designs.tuned import tuning
 from qassay.designs.tuned.tuned_scores import TunedDesign, TunedFamily, coordinates
@@ -27,19 +27,20 @@ class Effort:
     later_steps: int  # for another guess, from the first one's axes
     solver_steps: int
     last_turn: float  # in radians
-    closing_steps: int  # of the solver, once the angles are written
+    sweeps: int  # once the angles are written
+    closing_steps: int  # of the solver, in each of those
     dtype: type = np.float64  # single precision is twice as fast, but depends on the processor
 
 
 # By the qubits, which count twice for a gate.
 _EFFORTS = {
-    2: Effort(1.7, 120, 120, 5, 0.003, 100),
-    3: Effort(1.6, 150, 150, 6, 0.003, 150),
-    4: Effort(1.6, 200, 200, 7, 0.003, 200),
-    5: Effort(1.8, 150, 150, 5, 0.005, 150),
-    6: Effort(2.0, 100, 100, 4, 0.008, 150),
-    7: Effort(2.2, 40, 25, 3, 0.03, 40, np.float32),
-    8: Effort(2.2, 20, 8, 2, 0.06, 20, np.float32),
+    2: Effort(1.7, 120, 120, 8, 0.003, 12, 25),
+    3: Effort(1.6, 150, 150, 6, 0.003, 12, 40),
+    4: Effort(1.8, 200, 200, 9, 0.002, 12, 60),
+    5: Effort(1.8, 150, 150, 5, 0.005, 8, 40),
+    6: Effort(2.0, 100, 100, 4, 0.008, 6, 30),
+    7: Effort(2.2, 40, 25, 3, 0.03, 3, 10, np.float32),
+    8: Effort(2.2, 20, 8, 2, 0.06, 2, 6, np.float32),
 }
 _MAX_GATE_QUBITS = 3
 _LEAST_SPARE = 1.25  # under a limit on settings. With fewer, some scores are huge
@@ -92,18 +93,10 @@ def free_design(
         prepares, bases = written(layout.sites, target.inputs, _DECIMALS)
         sites = sites_of(prepares, axes.directions(bases))
         rough = FreeFrame(sites, target.inputs, tolerance / 2, effort.dtype)
-        for _ in range(effort.later_steps if keeps_axes else 2):
-            layout, _, variances = layout.solved(rough, aim, 2 * effort.solver_steps)
-            layout = layout.reweighted(variances)
-        scores = layout.solved(rough, aim, effort.closing_steps)[1].astype(float) + guess.fidelity
+        weights, scores = trimmed(layout, rough, aim, epsilon, effort.sweeps, effort.closing_steps)
         frame = rough if effort.dtype is np.float64 else FreeFrame(sites, target.inputs, tolerance)
-        tuned = tuning.complete(frame, target, layout.weights, scores, rough)
+        tuned = tuning.complete(frame, target, weights, scores + guess.fidelity, rough)
         return TunedDesign(rough, bases, prepares, tuned, tuning.expected(rough, target, guess))
-
-
-def _frame(prepares: Sequence[str], directions: np.ndarray) -> FreeFrame:
-    sites = sites_of(prepares, directions)
-    return FreeFrame(sites, sites.shape[1] - directions.shape[1])
 
 
 def offers(target: Target, goal: Goal) -> Iterator[Offer]:
@@ -113,4 +106,4 @@ def offers(target: Target, goal: Goal) -> Iterator[Offer]:
     ideal = Coordinates(target.transfer) if isinstance(target, Gate) else coordinates(target)
     settings = min(round(_effort(ideal).spare * fewest), goal.setting_limit)
     design = partial(free_design, ideal, settings, goal.max_settings is not None, epsilon=goal.epsilon)
-    yield Offer("free-axes", TunedFamily(ideal, design, _frame, is_sharp=True), corrects_readout=True)
+    yield Offer("free-axes", TunedFamily(ideal, design, frame_of, is_sharp=True), corrects_readout=True)

@@ -2,12 +2,11 @@
 
 from typing import NamedTuple
 
-from qassay.designs.free import forbidding, free_scores
+from qassay.designs.free import forbidding, free_scores, one_qubit_gates
 from qassay.designs.pass_fail.exact_tests import exact_strategy
 from qassay.designs.symmetric import common_axis
 from qassay.experiment.options import Options
 from qassay.targets import DickeState, Gate, Target
-from qassay.targets.gates import DenseGate
 
 _POWER = 0.9  # of the infidelity, in the variance
 
@@ -26,7 +25,7 @@ def for_scores(target: Target) -> Outlook | None:
     qubits = target.qubits
     if exact_strategy(target, Options()) is not None:
         return None
-    if isinstance(target, DenseGate) and qubits == 1:
+    if one_qubit_gates.serves(target):
         return Outlook(1.0, 1.5, 6)
     if isinstance(target, DickeState) and common_axis.serves(target):
         spread = 2.4 * min(target.weight, qubits - target.weight) ** 0.2
@@ -43,10 +42,10 @@ def gap_of_tests(target: Target) -> float | None:
     qubits = target.qubits
     if exact_strategy(target, Options()) is not None:
         return None
-    if isinstance(target, DenseGate) and qubits == 1:
-        return 2 / 3
+    if one_qubit_gates.serves(target):
+        return one_qubit_gates.GAP
     if common_axis.serves(target):
-        return float(0.7 / qubits**0.5)
+        return 0.2 if isinstance(target, DickeState) and 1 < target.weight < qubits - 1 else 0.28
     if not forbidding.serves(target):
         return None
     return min(0.75 * qubits * (1 + isinstance(target, Gate)) / (2**qubits - 1), 0.6)

@@ -24,6 +24,7 @@ _BITS = 18
 _MOMENTUM, _MEMORY = 0.7, 0.8  # of the direction, and of the gradient's size
 _PACE = 0.1  # the power of its variance by which a setting's weight grows
 _LEAST_WEIGHT = 0.1  # of an even share. Rarer settings would score more than any bet can bear
+_TRIMMED, _BEARABLE, _TRIMMING = 1.45, 0.25, 1.5
 _COOLING = 0.6  # the share of the steps over which the guess moves to its goal
 _WHITE_BY_INFIDELITY, _WHITE_BY_EPSILON = 0.1, 0.3  # white noise in the guess keeps the scores' range small
 
@@ -57,9 +58,14 @@ class Layout:
         vectors = np.random.RandomState(_SEED).standard_normal((settings, sites, 3))
         return cls(_on_sphere(vectors), np.full(settings, 1 / settings))
 
-    def solved(self, frame: FreeFrame, aim: Aim, steps: int) -> tuple[Self, np.ndarray, np.ndarray]:
-        """With a better y; its scores, less the guessed fidelity; and each setting's variance."""
-        chances = np.maximum(frame.probabilities(aim.state), 1e-9)
+    def solved(
+        self, frame: FreeFrame, aim: Aim, steps: int, caution: np.ndarray | float = 1.0
+    ) -> tuple[Self, np.ndarray, np.ndarray]:
+        """With a better y; its scores, less the guessed fidelity; and each setting's variance.
+
+        `caution` multiplies the guessed probabilities, which shrinks the scores there.
+        """
+        chances = np.maximum(frame.probabilities(aim.state), 1e-9) * caution
         dual = tuning.solve(frame, self.weights[:, None] / chances, aim.form, steps, self.dual)
         scores = frame.probabilities(dual) / chances
         return replace(self, dual=dual), scores, (chances * scores**2).sum(axis=1, dtype=float)
@@ -89,6 +95,24 @@ def searched(
             layout = replace(layout.reweighted(variances), sites=_on_sphere(sites + turn * heading))
             bar.update()
     return layout
+
+
+def trimmed(
+    layout: Layout, frame: FreeFrame, aim: Aim, epsilon: float, sweeps: int, steps: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Weights and scores for fixed axes. Stray large scores are trimmed, since they would limit every bet."""
+    caution, chances = np.ones((frame.settings, frame.outcomes)), frame.probabilities(aim.state)
+    for _ in range(sweeps):
+        layout, scores, variances = layout.solved(frame, aim, steps, caution)
+        squares = layout.weights[:, None] * chances * scores**2
+        # The size of the scores that make up the variance, or else what the bets can bear anyway.
+        most = max(
+            _TRIMMED * np.sqrt(np.sum(squares * scores**2) / squares.sum()),
+            _BEARABLE * squares.sum() / epsilon,
+        )
+        caution = to_significant(np.maximum(caution * (np.abs(scores) / most) ** _TRIMMING, 1), _BITS // 2)
+        layout = layout.reweighted(variances)
+    return layout.weights, layout.solved(frame, aim, 3 * steps, caution)[1].astype(float)
 
 
 def _on_sphere(vectors: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from qassay.algebra.frames.free_frame import FreeFrame
 from qassay.experiment import axes
 
 
@@ -20,3 +21,8 @@ def sites_of(prepares: Sequence[str] | None, directions: np.ndarray) -> np.ndarr
     if not (prepares and prepares[0]):
         return directions
     return np.concatenate([axes.input_directions(prepares), directions], axis=1)
+
+
+def frame_of(prepares: Sequence[str], directions: np.ndarray) -> FreeFrame:
+    sites = sites_of(prepares, directions)
+    return FreeFrame(sites, sites.shape[1] - directions.shape[1])

@@ -1,4 +1,4 @@
-"""Tests whose pass rate gives the fidelity exactly: of stabilizer targets, products and one-qubit gates."""
+"""Tests whose pass rate gives the fidelity exactly: for product and stabilizer states, and Clifford gates."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,11 +9,10 @@ import numpy as np
 from qassay.algebra import paulis
 from qassay.designs.base import Draws, Offer, SampledDesign, Strategy, Variety, draw_listed, group_rows
 from qassay.designs.checks import Checks, Rule, eigenstate_checks, pauli_checks
-from qassay.designs.pass_fail.listed_tests import ListedTests
 from qassay.experiment import Claim, Goal, axes
 from qassay.experiment.options import Options
 from qassay.stats.betting import Distribution
-from qassay.targets import CliffordGate, Gate, StabilizerState, State, Target
+from qassay.targets import CliffordGate, StabilizerState, State, Target
 
 
 class ProductTest(Strategy):
@@ -109,21 +108,6 @@ class CliffordTests(Strategy):
         return eigenstate_checks(codes, *self._gate.conjugate(codes), bits, merge)
 
 
-def output_projection(gate: Gate) -> Strategy:
-    """For one qubit: prepare a Pauli eigenstate, and measure along its ideal output. The gap is 2/3."""
-    prepares = [letter + sign for letter in "XYZ" for sign in "+-"]
-    outputs = np.repeat(gate.transfer[1:, 1:], 2, axis=0)
-    bases = [axes.spell_basis(output[None]) for output in outputs]
-    return ListedTests(
-        "output-projection",
-        gate.choi_vector(),
-        bases,
-        np.tile(np.eye(2, dtype=bool), (3, 1)),
-        np.ones(6),
-        prepares,
-    )
-
-
 def best_stabilizer_strategy(target: StabilizerState) -> Strategy:
     """The exact strategy with the largest gap."""
     if (product := target.product_form()) is not None:
@@ -153,8 +137,7 @@ def exact_strategy(target: Target, options: Options) -> Strategy | None:
         return best_stabilizer_strategy(target)
     if isinstance(target, CliffordGate):
         return CliffordTests(target)
-    if isinstance(target, Gate):
-        return output_projection(target) if options.axes == "any" and target.qubits == 1 else None
+
     if isinstance(target, State) and options.axes != "pauli" and (bloch := target.product_axes()) is not None:
         return ProductTest(bloch)
     return None

@@ -93,11 +93,14 @@ def complete(
     For a state in Pauli bases this system is diagonal, so one step makes the scores exact. A `rough` frame
     of the same settings may do the solving, since the bound does not rest on that.
     """
-    column = weights[:, None]
-    residual = target.fidelity_form * frame.unknown - frame.form(column * scores)
-    scores = scores + frame.probabilities(solve(rough or frame, column, residual, steps=300))
-    residual = target.fidelity_form * frame.unknown - frame.form(column * scores)
-    return Tuned(weights, scores, target.bias(residual))
+    solving, residual = rough or frame, missed(frame, target, weights, scores)
+    scores = scores + solving.probabilities(solve(solving, weights[:, None], residual, steps=300))
+    return Tuned(weights, scores, target.bias(missed(frame, target, weights, scores)))
+
+
+def missed(frame: Frame, target: Coordinates, weights: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """The form of the fidelity, less that of the mean score."""
+    return np.asarray(target.fidelity_form * frame.unknown - frame.form(weights[:, None] * scores))
 
 
 def reweighted(weights: np.ndarray, variances: np.ndarray) -> np.ndarray:

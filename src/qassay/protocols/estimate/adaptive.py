@@ -36,6 +36,11 @@ _TOP_UP_LUCK = 0.004  # of the stakes so far, for each round. Luck does not shri
 # Each closing round aims lower than the last, and is larger: by these shares times its number squared.
 _CLOSING_CAUTION, _LEAST_CLOSING = 0.01, 0.03
 _MOST_GROWTH = 2  # a corrected run's closing round, over its shots so far
+_DOUBTFUL, _DOUBTFUL_GROWTH = (
+    0.9,
+    1.3,
+)  # below this trust, the first closing round is at most so many times the rest
+_LEAST_TRUST = 0.5  # the share of the main round that is taken in any case
 _LOWEST_AIM = 0.7  # of epsilon
 
 
@@ -85,7 +90,7 @@ class Adaptive(Estimator):
         tuning = self._tuner.after(history)
         design, sizer, size = self._next(history, tuning)
         is_pilot = not history and size.draws >= _LEAST_FOR_A_PILOT
-        draws = min(self._draws(history, size, sizer.drawn, is_pilot * tuning.pilot_share), size.most_draws)
+        draws = min(self._draws(history, size, sizer, is_pilot * tuning.pilot_share), size.most_draws)
         is_last = draws == size.most_draws and shots_left <= self._most_growth(history)
         if design.variety.size <= self._goal.setting_limit or not isinstance(design, SampledDesign):
             drawn = design.draw(draws, size.repeats, rng, shots_left)
@@ -101,7 +106,7 @@ class Adaptive(Estimator):
                 most_bets=size.most_bets,
                 bias=design.bias,
                 variance=size.variance,
-                earlier=_GUESS_IS_WORTH + sizer.drawn,
+                earlier=_GUESS_IS_WORTH * tuning.pilot_share + sizer.drawn,
                 later=0 if len(history) >= _OPENING_ROUNDS else max(size.draws - draws, 0),
             )
             recalculated = recalculation.planned(stakes, max(size.half_width, self._goal.epsilon), rng)
@@ -131,13 +136,20 @@ class Adaptive(Estimator):
     def _width(self, low: float, high: float) -> float:
         return half_width(low, high, self._clips)
 
-    def _draws(self, history: History, size: Size, drawn: float, pilot: float) -> int:
+    def _draws(self, history: History, size: Size, sizer: Sizer, pilot: float) -> int:
         """`pilot` is 0, or the share of the usual pilot that this round is."""
         if len(history) >= _OPENING_ROUNDS and recalculation.is_used(history):
-            return self._closing_draws(history, size, drawn)
+            draws = self._closing_draws(history, size, sizer.drawn)
+            # A few rare scores can make the forecast far too gloomy.
+            is_doubtful = sizer.trust < _DOUBTFUL and len(history) == _OPENING_ROUNDS
+            return min(draws, math.ceil(_DOUBTFUL_GROWTH * sizer.drawn)) if is_doubtful else draws
         draws = size.draws
         if pilot or (history and size.half_width <= self._goal.epsilon):
-            draws = math.ceil(draws * _SHARES[min(len(history), len(_SHARES) - 1)] * (pilot or 1))
+            draws = math.ceil(
+                draws
+                * _SHARES[min(len(history), len(_SHARES) - 1)]
+                * (pilot or (max(sizer.trust, _LEAST_TRUST) if len(history) == 1 else 1))
+            )
         if pilot:
             # Too small a pilot misses rare scores, and the next round then bets too boldly.
             draws = max(draws, min(math.ceil(_TELLING_PILOT / size.repeats), size.draws // 2))

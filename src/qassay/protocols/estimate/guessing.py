@@ -19,6 +19,7 @@ _GUESSES = np.array([0.99987, 0.9996, 0.9987, 0.996, 0.988, 0.965, FIRST_GUESS, 
 _RETUNING = 0.7  # the logarithm of the factor in the infidelity that is worth a new design
 _PILOT_ERROR = 1.3  # times epsilon: about the standard error of a pilot's mean
 _HOPED_FOR = 10  # times epsilon: the infidelity of a device for which people ask that precision
+_LONGER_PILOT = 1.3  # on such a device failures are rare, and a pilot should see a few
 _LISTENING_ROUNDS = 2  # later ones only top up
 _DOUBT = 2.5  # standard errors around the mean score, within which the noise is fitted
 _MOST_INFIDELITY = 0.9
@@ -29,6 +30,7 @@ class Tuning(NamedTuple):
     design: Design  # whose forecast is for the device as it seems
     unlike: int = 0  # the first so many rounds had designs whose scores tell little about this one's
     pilot_share: float = 1.0  # of the usual pilot
+    is_sharp: bool = False
 
 
 def hoped_for(epsilon: float) -> Guess:
@@ -46,7 +48,7 @@ class Tuner:
         self.design = cache(self._aware.design if self._aware else lambda guess: family(guess.fidelity))
 
     def at(self, guess: Guess) -> Tuning:
-        return Tuning(guess, self.design(guess))
+        return Tuning(guess, self.design(guess), is_sharp=self._is_sharp)
 
     def after(self, history: History) -> Tuning:
         if not history:
@@ -76,14 +78,14 @@ class Tuner:
             return self.at(Guess(FIRST_GUESS))
         guess = hoped_for(self._epsilon)
         return self._expecting(guess, Guess(FIRST_GUESS))._replace(
-            pilot_share=(1 - guess.fidelity) / (1 - FIRST_GUESS)
+            pilot_share=min(_LONGER_PILOT * (1 - guess.fidelity) / (1 - FIRST_GUESS), 1)
         )
 
     def _expecting(self, guess: Guess, made: Guess) -> Tuning:
         assert self._aware is not None
         design = copy(self.design(guess))
         design.forecast = self._aware.forecast(guess, made)
-        return Tuning(guess, design)
+        return self.at(guess)._replace(design=design)
 
     def _are_alike(self, was: Guess, now: Guess) -> bool:
         return was == now if self._is_sharp else was.noise == now.noise

@@ -28,6 +28,7 @@ _LEAST_LEVERAGE = 1  # recalculating is pointless where the scores' range alread
 _RECALCULATED_RISK = 0.6  # of the largest bet, so that one rare score does not ruin a candidate's wealth
 _TOLERABLE_BIAS = 0.02  # of epsilon, from rounding the scores to a grid
 _AIM = 0.995  # of epsilon, so that a forecast which is just right does not need another round
+_RARE_SCORES = 1.5  # a variance that rests on so many gets half the trust
 _AS_GOOD = 1.02  # where the goal is out of reach, a width this near the best one may be had more cheaply
 # The guess counts as so many draws, and so many more for each unit of its kurtosis, which rare scores raise.
 _GUESS_DRAWS, _DRAWS_A_KURTOSIS = 10, 3
@@ -54,6 +55,9 @@ class Sizer:
         self._shared_variance, design = shared_variance, tuning.design
         so_far = pooled(history) if history else Evidence(tuning.guess.fidelity, Wealth(), Wealth())
         rounds = [weigh(measured) for measured in history]
+        self._leverage = (
+            _MOST_LEVERAGE / tuning.pilot_share
+        )  # a hopeful pilot may find a far smaller variance
         self._clips = clips and bool(history)
         self._design, self._goal, self._so_far = design, goal, so_far
         low, high = design.span
@@ -67,6 +71,9 @@ class Sizer:
         )
         self.least_repeats = int(history[-1].round.shots[0]) if is_held else 1
         self._shots = _blend(design.forecast, rounds[tuning.unlike :])
+        # Where the variance comes from rare scores, it is known only as well as those have been counted.
+        rare = self.drawn * self._shots.moment(2) ** 2 / max(self._shots.moment(4), 1e-300)
+        self.trust = rare / (rare + _RARE_SCORES) if tuning.is_sharp and history else 1.0
         measured = [evidence.between for evidence in rounds if evidence.between is not None]
         self._between = max(measured[-1] if measured else design.between, design.least_between)
         self.tops = [
@@ -133,7 +140,7 @@ class Sizer:
         draws = smallest(lambda draws: width(draws) <= epsilon, most, tolerance=0.002)
         bets = (lower.after(draws)[1], upper.after(draws)[1])
         most_bets = tuple(
-            np.clip(_RECALCULATED_RISK * np.array(self.tops), bets, _MOST_LEVERAGE * np.array(bets))
+            np.clip(_RECALCULATED_RISK * np.array(self.tops), bets, self._leverage * np.array(bets))
         )
         return Size(draws, repeats, draws * each, width(draws), bets, most_bets, variance, most)
 
