@@ -1,4 +1,4 @@
-"""Shots to estimate a state's fidelity, beside the published recipe and three baselines.
+"""Shots to estimate a state's fidelity on Pauli axes, beside the published recipe and three baselines.
 
 The grouped and plain baselines get the best constant bet for their exact variance, 2·V·ln(2/α)/ε² shots,
 and pay nothing for learning it. Ours are counted from real runs, pilot and all.
@@ -78,7 +78,8 @@ def wide_variances(target, fidelity, noise):
 
 def shots_row(name, target, noise, epsilon, limit, runs=RUNS):
     results = [
-        qassay.estimate(target, noise=f"depolarize={noise}", epsilon=epsilon, seed=s) for s in range(runs)
+        qassay.estimate(target, noise=f"depolarize={noise}", epsilon=epsilon, axes="pauli", seed=s)
+        for s in range(runs)
     ]
     assert all(result.status == "done" for result in results)
     fidelity = results[0].true_fidelity or np.mean([result.fidelity for result in results])
@@ -157,6 +158,7 @@ def settings_rows():
         ("the same, given the clock", "w:8", ions | clock),
         ("the same under dephasing, without the clock", "w:8", ions | {"noise": "dephase=0.088"}),
         ("the same under damping, without the clock", "w:8", ions | {"noise": "damp=0.28"}),
+        ("the same under damping, on free axes", "w:8", ions | {"noise": "damp=0.28", "axes": "any"}),
     ]
     for name, target, options in cases:
         worst = np.max([costs(qassay.state(target), options, seed) for seed in range(RUNS)], axis=0)

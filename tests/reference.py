@@ -1,5 +1,6 @@
 """States and devices from plain dense linear algebra, which share no code with the package."""
 
+import re
 from functools import reduce
 
 import numpy as np
@@ -126,8 +127,6 @@ def holds(interval, truth):
 
 def setting_means(drawn, device):
     """The exact mean score of each setting of a round, on the state or channel of a DenseDevice."""
-    pass
-
     from qassay.experiment import Counts, Measured
 
     chances = np.array([probabilities(device.output(s.prepare), s.basis) for s in drawn.settings])
@@ -145,12 +144,8 @@ def setting_means(drawn, device):
 def input_vector(prepare):
     if ";" in prepare:
         return Statevector(qasm2.loads(prepare)).reverse_qargs().data
-    return kron(
-        *(
-            eigenvectors(axis)[:, int(sign == "-")]
-            for axis, sign in zip(prepare[::2], prepare[1::2], strict=True)
-        )
-    )
+    tokens = prepare.split() if ":" in prepare else re.findall("..", prepare)
+    return kron(*(eigenvectors(token.rstrip("+-"))[:, int(token.endswith("-"))] for token in tokens))
 
 
 def haar_unitary(qubits, seed):

@@ -10,6 +10,8 @@ from qassay.algebra.frames.bases import all_bases
 from qassay.algebra.frames.every_basis import EveryBasis, coverage
 from qassay.algebra.frames.frame import Frame
 from qassay.algebra.sites import on_each_site
+from qassay.designs.free import free_scores
+from qassay.designs.symmetric import common_axis
 from qassay.designs.tuned import tuned_scores
 from qassay.experiment import axes
 from qassay.loading import state
@@ -22,19 +24,32 @@ def nudged(values, seed):
     return values * (1 + 2e-16 * np.random.default_rng(seed).integers(-3, 4, values.shape))
 
 
+def forget_designs():
+    for cached in (
+        tuned_scores.tuned_state,
+        free_scores.free_design,
+        free_scores._first_layout,
+        common_axis._design,
+    ):
+        cached.cache_clear()
+
+
 def printed(result):
     return str(result).split("\n", 1)[1]
 
 
 @pytest.mark.parametrize("name", ["w:6", "dicke:4,2", "haar:3,5"])
-def test_the_last_bits_of_every_transform_leave_an_estimate_alone(name, monkeypatch):
+@pytest.mark.parametrize("allowed", ["pauli", "any"])
+def test_the_last_bits_of_every_transform_leave_an_estimate_alone(name, allowed, monkeypatch):
     exact, vector, results = on_each_site, state(name).vector(), set()
     for seed in range(3):
         for module in (sites, paulis, bases, dense):
             monkeypatch.setattr(module, "on_each_site", lambda *given, seed=seed: nudged(exact(*given), seed))
-        tuned_scores.tuned_state.cache_clear()
-        results.add(printed(qassay.estimate(nudged(vector, seed), noise="depolarize=0.02", seed=1)))
-    tuned_scores.tuned_state.cache_clear()
+        forget_designs()
+        results.add(
+            printed(qassay.estimate(nudged(vector, seed), noise="depolarize=0.02", seed=1, axes=allowed))
+        )
+    forget_designs()
     assert len(results) == 1
 
 

@@ -145,9 +145,12 @@ def test_a_plan_keeps_to_max_settings(target):
 
 
 def test_a_wide_w_state_is_verified_in_order():
-    result = qassay.verify("w:9", fidelity=0.9, in_order=True, seed=1)
+    result = qassay.verify("w:9", fidelity=0.9, in_order=True, axes="pauli", seed=1)
     assert (result.verdict, result.gap, result.shots) == ("accept", pytest.approx(1 / 9), 269)
-    assert qassay.verify("w:9", fidelity=0.9, in_order=True, seed=1, noise="dephase=0.1").verdict == "reject"
+    assert (
+        qassay.verify("w:9", fidelity=0.9, in_order=True, axes="pauli", seed=1, noise="dephase=0.1").verdict
+        == "reject"
+    )
 
 
 @pytest.mark.parametrize(("qubits", "weight"), [(4, 1), (5, 2)])

@@ -17,6 +17,7 @@ from reference import (
 )
 
 import qassay
+from qassay.designs.guesses import Guess
 from qassay.designs.importance.terms import StateTerms
 from qassay.designs.pass_fail.exact_tests import (
     PassRate,
@@ -65,7 +66,7 @@ def assert_sampled_design_is_unbiased(design, vector, seed, draws=100_000, merge
 @given(st.integers(2, 4), SEEDS, SEEDS, st.floats(0.4, 0.999))
 def test_tuned_scores(qubits, target_seed, seed, guess):
     vector = haar_vector(qubits, target_seed)
-    design = tuned_scores.tuned_state(coordinates(qassay.state(vector)), False, guess, 0.01)
+    design = tuned_scores.tuned_state(coordinates(qassay.state(vector)), False, Guess(guess), 0.01)
     assert_listed_design_is_unbiased(design, vector, seed)
 
 
@@ -74,7 +75,7 @@ def test_tuned_scores(qubits, target_seed, seed, guess):
 def test_tuned_scores_on_few_bases(shape, seed):
     phases = kron(*([1, 1j**qubit] for qubit in range(shape[0])))
     vector = dicke_vector(*shape) * phases
-    design = tuned_scores.tuned_state(coordinates(qassay.state(vector)), True, 0.9, 0.01)
+    design = tuned_scores.tuned_state(coordinates(qassay.state(vector)), True, Guess(0.9), 0.01)
     assert len(design.weights) < 3 ** shape[0] / 2
     assert_listed_design_is_unbiased(design, vector, seed)
 
@@ -137,5 +138,5 @@ def test_tuning_beats_plain_scores():
     plain, streamed = (
         StreamedDesign(target, 0.9, 0.01, is_tuned).forecast.moment(2) for is_tuned in (False, True)
     )
-    assert tuned_scores.tuned_state(target, True, 0.9, 0.01).forecast.moment(2) < 0.6
+    assert tuned_scores.tuned_state(target, True, Guess(0.9), 0.01).forecast.moment(2) < 0.6
     assert streamed < 1 < 2 < plain

@@ -18,7 +18,10 @@ def on_estimate(target: Target, goal: Goal, fidelity: float, shots: float, setti
     if not is_plain or (free := outlook.for_scores(target)) is None or free.settings > goal.setting_limit:
         return None
     nats, epsilon = -math.log(goal.alpha / 2), goal.epsilon
-    fewer = nats * (_SHOTS_BY_NAT * free.variance(fidelity) / epsilon**2 + free.reach / (2 * epsilon))
+    fewer = nats * (
+        _SHOTS_BY_NAT * free.variance(min(fidelity, 1 - epsilon / 2)) / epsilon**2
+        + free.reach / (2 * epsilon)
+    )
     used = min(free.settings, fewer)
     if goal.price(fewer, used, used) > _WORTH_SAYING * goal.price(shots, settings, settings):
         return None

@@ -25,6 +25,7 @@ import qassay
 from qassay import Setting
 from qassay.algebra import paulis
 from qassay.algebra.frames.frame import Coordinates
+from qassay.designs.guesses import Guess
 from qassay.designs.importance.gate_terms import BasisTerms, PauliPairs
 from qassay.designs.importance.unbiased_bases import BasisStates
 from qassay.designs.tuned import tuned_gates
@@ -122,7 +123,7 @@ class TestUnbiased:
     def test_tuned_scores(self, kind, source, few):
         gate = qassay.gate(source)
         device = ChannelDevice(noisy_kraus(gate.matrix(), kind))
-        design = tuned_gates.tuned_gate(Coordinates(gate.transfer), few, 0.9, 0.01)
+        design = tuned_gates.tuned_gate(Coordinates(gate.transfer), few, Guess(0.9), 0.01)
         every = np.arange(len(design.weights))
         means, _ = setting_means(design.take(every, every * 0 + 1).to_round(every * 0 + 1), device)
         assert design.weights @ means == pytest.approx(device.fidelities(gate.matrix())[0], abs=1e-9)

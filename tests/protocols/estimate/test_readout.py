@@ -283,7 +283,7 @@ def test_a_wide_parity_scan_that_was_already_taken():
 @pytest.mark.parametrize(
     ("target", "options", "cause"),
     [
-        ("w:30", {"readout": True}, "needs the method auto"),
+        ("w:30", {"readout": True, "axes": "pauli"}, "needs the method auto"),
         ("bell", {"readout": True, "method": "flammia-liu"}, "needs the method auto"),
         ("bell", {"readout": True, "counts": {"ZZ": {"00": 1}}}, "Give its file"),
         ("bell", {"readout": {("Z+Z+", "ZZ"): {"00": 9}}}, "never prepares"),

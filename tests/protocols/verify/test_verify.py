@@ -189,7 +189,7 @@ def test_gates_can_be_verified():
         ("bell", {"expect": 0.98}, "expect must"),
         ("w:3", {"method": "generators"}, "needs a stabilizer state"),
         ("ghz:5", {"method": "generators", "expect": 0.995}, "as often"),
-        ("haar:3,1", {"in_order": True}, "has none"),
+        ("haar:3,1", {"in_order": True, "axes": "pauli"}, "has none"),
         ("bell", {"tests": ["ZZ"]}, "gap of 0"),
         ("bell", {"tests": ["ZZ", "YY"]}, "Test 2: the target fails"),
         ("bell", {"tests": [{"basis": "Z"}]}, "each of the 2 qubits"),

@@ -28,7 +28,7 @@ def for_scores(target: Target) -> Outlook | None:
     if one_qubit_gates.serves(target):
         return Outlook(1.0, 1.5, 6)
     if isinstance(target, DickeState) and common_axis.serves(target):
-        spread = 2.4 * min(target.weight, qubits - target.weight) ** 0.2
+        spread = 2.7 * (1 - 1.7 / qubits) * min(target.weight, qubits - target.weight) ** 0.2
         return Outlook(spread, 1.8 * qubits**0.5, qubits * (qubits + 1) / 2)
     if (fewest := free_scores.fewest_settings(target)) is None:
         return None

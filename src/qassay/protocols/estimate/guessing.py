@@ -16,6 +16,7 @@ from qassay.protocols.estimate.evidence import pooled
 
 # Designs are tuned for the nearest of these fidelities, so that few need computing.
 _GUESSES = np.array([0.99987, 0.9996, 0.9987, 0.996, 0.988, 0.965, FIRST_GUESS, 0.75, 0.45])
+_SHARP_ONLY = 3  # of the first. Other designs would only get wilder scores from them
 _RETUNING = 0.7  # the logarithm of the factor in the infidelity that is worth a new design
 _PILOT_ERROR = 1.3  # times epsilon: about the standard error of a pilot's mean
 _HOPED_FOR = 10  # times epsilon: the infidelity of a device for which people ask that precision
@@ -34,11 +35,12 @@ class Tuning(NamedTuple):
 
 
 def hoped_for(epsilon: float) -> Guess:
-    return Guess(max(_nearest(_HOPED_FOR * epsilon), FIRST_GUESS))
+    return Guess(max(_nearest(_HOPED_FOR * epsilon, is_sharp=False), FIRST_GUESS))
 
 
-def _nearest(infidelity: float) -> float:
-    return float(_GUESSES[np.abs(np.log((1 - _GUESSES) / infidelity)).argmin()])
+def _nearest(infidelity: float, is_sharp: bool) -> float:
+    guesses = _GUESSES if is_sharp else _GUESSES[_SHARP_ONLY:]
+    return float(guesses[np.abs(np.log((1 - guesses) / infidelity)).argmin()])
 
 
 class Tuner:
@@ -63,7 +65,9 @@ class Tuner:
         elif self._is_sharp:
             infidelity = 1 - last.fidelity
         is_near = abs(math.log((1 - last.fidelity) / infidelity)) < _RETUNING
-        guess = Guess(last.fidelity if is_near else _nearest(infidelity), (made or last).noise)
+        guess = Guess(
+            last.fidelity if is_near else _nearest(infidelity, self._is_sharp), (made or last).noise
+        )
         tuning = self.at(guess) if made is None else self._expecting(guess, made)
         unlike = [
             number
