@@ -172,7 +172,7 @@ def axis_errors(angle):
     return {
         "random": lambda directions: turned(directions, rng.normal(size=directions.shape) * angle / 2**0.5),
         "too far": too_far,
-        "offset": lambda directions: turned(directions, np.broadcast_to([0, angle, 0], directions.shape)),
+        "offset": lambda directions: turned(directions, 0 * directions + [0, angle, 0]),
     }
 
 

@@ -37,7 +37,10 @@ def auto_rows():
     ]
     for name, source, noise, goal in cases:
         gate = qassay.gate(source)
-        results = [qassay.estimate(gate, noise=f"depolarize={noise}", seed=seed) for seed in range(RUNS)]
+        results = [
+            qassay.estimate(gate, noise=f"depolarize={noise}", axes="pauli", seed=seed)
+            for seed in range(RUNS)
+        ]
         assert all(result.status == "done" for result in results)
         shots = [result.shots for result in results]
         most = [max(result.settings for result in results), max(result.rounds for result in results)]

@@ -153,3 +153,29 @@ def test_a_plan_says_how_likely_a_device_is_to_pass(capsys):
         qassay.plan("estimate", "bell").pass_chance(0.9)
     assert main(["plan", "verify", "t", "--gate", "--axes", "any", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["pass_chances"][0] == [1, 1, 1]
+
+
+def test_a_device_that_leaks_passes_as_often_as_it_was_promised():
+    simulator, rng = qassay.Simulator("ghz:3", seed=0), np.random.default_rng(0)
+
+    def leaky(settings):
+        lost = [int(rng.binomial(each.shots, 0.03)) for each in settings]
+        kept = simulator(
+            [each.with_shots(each.shots - number) for each, number in zip(settings, lost, strict=True)]
+        )
+        return [{**counts, "222": number} for counts, number in zip(kept, lost, strict=True)]
+
+    options = {"fidelity": 0.9, "expect": 0.97, "leakage": "fail"}
+    assert qassay.plan("verify", "ghz:3", **options).pass_chance(0.97)[0] >= 0.95
+    assert (
+        sum(qassay.verify("ghz:3", leaky, seed=seed, **options).verdict == "accept" for seed in range(60))
+        >= 52
+    )
+
+
+def test_a_verdict_from_scores_is_planned_at_its_threshold_and_promises_nothing_under_a_limit():
+    options = {"fidelity": 0.999, "expect": 0.9995, "axes": "any"}
+    plan, verdict = qassay.plan("verify", "w:6", **options), qassay.verify("w:6", seed=1, **options)
+    assert (plan.method, verdict.verdict) == ("common-axis", "accept")
+    assert verdict.shots < plan.shots < 10 * verdict.shots
+    assert qassay.plan("verify", "w:6", max_shots=plan.shots * 2, **options).pass_chance(0.9995) == (0, 1)

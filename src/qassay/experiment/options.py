@@ -14,9 +14,12 @@ Drawn = Literal["pauli", "haar", "stabilizers"]
 StateMethod = Literal["auto", "flammia-liu", "light-cone"]
 GateMethod = Literal["auto", "flammia-liu", "two-design", "classical"]
 
+ON_PAULI_AXES = " With axes as 'pauli', fewer targets are served than with 'any'."  # for a refusal
+
 # Without a clock, designs are compared as if a setting cost this many shots.
 _SETTING_IN_SHOTS = 5
 _MOST_PREPARATION_ERROR = 0.2
+_LIKELY_INFIDELITY = 10  # times epsilon
 
 
 @dataclass(kw_only=True)
@@ -149,6 +152,11 @@ class Goal(Guarantee):
         return self.in_order
 
     @property
+    def likely_infidelity(self) -> float:
+        """Of a device for which people ask this precision. It bears on cost alone."""
+        return _LIKELY_INFIDELITY * self.epsilon
+
+    @property
     def settings_cost(self) -> bool:
         """Whether the user has limited the settings, or put them on a clock."""
         return self.max_settings is not None or self.has_clock
@@ -156,6 +164,17 @@ class Goal(Guarantee):
     @property
     def setting_limit(self) -> int:
         return self.max_settings or DEFAULT_MAX_SETTINGS
+
+
+@dataclass(kw_only=True)
+class ThresholdGoal(Goal):
+    """An estimate that serves a verification. A device far from the threshold ends it early."""
+
+    threshold: float
+
+    @property
+    def likely_infidelity(self) -> float:
+        return 1 - self.threshold
 
 
 @dataclass(kw_only=True)

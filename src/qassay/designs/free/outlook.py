@@ -44,8 +44,10 @@ def gap_of_tests(target: Target) -> float | None:
         return None
     if one_qubit_gates.serves(target):
         return one_qubit_gates.GAP
-    if common_axis.serves(target):
-        return 0.2 if isinstance(target, DickeState) and 1 < target.weight < qubits - 1 else 0.28
+    if isinstance(target, DickeState) and common_axis.serves(target):
+        ones = min(target.weight, qubits - target.weight)
+        # Half filling forbids every other count of ones along the equator.
+        return 0.28 if ones == 1 else 0.17 if 2 * ones == qubits else min(0.5 / ones, 0.17)
     if not forbidding.serves(target):
         return None
     return min(0.75 * qubits * (1 + isinstance(target, Gate)) / (2**qubits - 1), 0.6)

@@ -74,7 +74,7 @@ def strategies(target: Target, claim: Claim) -> Iterator[Strategy]:
     if isinstance(target, State) and target.qubits <= _MAX_MIXTURE_QUBITS:
         exact = exact_strategy(target, claim)
         mixture = best_mixture(coordinates(target)) if exact is None or exact.gap < _BEST_GAP else None
-    # A test rejects at one failure, where scores did not, so a program that gives no axes keeps its scores.
+    # A test rejects at one failure, where scores did not, so a function that gives no axes keeps its scores.
     elif isinstance(target, DenseGate) and claim.axes is not None and target.qubits <= _MAX_GATE_QUBITS:
         mixture = for_gate(target)
     if mixture is not None:

@@ -10,6 +10,7 @@ from qassay.designs.base import Design, SampledDesign
 from qassay.designs.guesses import FIRST_GUESS, Guess
 from qassay.designs.importance.terms import TermScores
 from qassay.experiment import Goal, History, Round
+from qassay.experiment.options import ThresholdGoal
 from qassay.experiment.rounds import settings_used, shots_used
 from qassay.limits import DEFAULT_MAX_SETTINGS, MAX_SHOTS
 from qassay.protocols.estimate import recalculation
@@ -36,11 +37,9 @@ _TOP_UP_LUCK = 0.004  # of the stakes so far, for each round. Luck does not shri
 # Each closing round aims lower than the last, and is larger: by these shares times its number squared.
 _CLOSING_CAUTION, _LEAST_CLOSING = 0.01, 0.03
 _MOST_GROWTH = 2  # a corrected run's closing round, over its shots so far
-_DOUBTFUL, _DOUBTFUL_GROWTH = (
-    0.9,
-    1.3,
-)  # below this trust, the first closing round is at most so many times the rest
-_LEAST_TRUST = 0.5  # the share of the main round that is taken in any case
+# Below this trust in the variance, the first closing round is at most so many times the earlier ones.
+_DOUBTFUL, _DOUBTFUL_GROWTH = 0.9, 1.1
+_LEAST_TRUST = 0.35  # the share of the main round that is taken in any case
 _LOWEST_AIM = 0.7  # of epsilon
 
 
@@ -59,13 +58,15 @@ class Adaptive(Estimator):
         self._shared_variance = shared_variance  # of an error that all scores have in common, to size for
         self._clips = clips  # whether the mean is a fidelity, whose interval ends at 0 and 1
         self._is_hopeful = is_hopeful  # whether it competes with a design that gains much on a good device
-        self.name, self._tuner, self._goal = name, Tuner(family, goal.epsilon), goal
+        self.name, self._tuner, self._goal = name, Tuner(family, goal), goal
 
     def forecast(self) -> Cost:
-        return self._cost(Guess(FIRST_GUESS))
+        return (
+            self.blind_forecast() if isinstance(self._goal, ThresholdGoal) else self._cost(Guess(FIRST_GUESS))
+        )
 
     def blind_forecast(self) -> Cost:
-        return self._cost(hoped_for(self._goal.epsilon) if self._is_hopeful else Guess(FIRST_GUESS))
+        return self._cost(hoped_for(self._goal) if self._is_hopeful else Guess(FIRST_GUESS))
 
     def _cost(self, guess: Guess) -> Cost:
         design, _, size = self._next([], self._tuner.at(guess))

@@ -10,7 +10,7 @@ import numpy as np
 
 from qassay.designs.base import Design
 from qassay.designs.guesses import FIRST_GUESS, Guess, NoiseAware
-from qassay.experiment import History
+from qassay.experiment import Goal, History
 from qassay.protocols.estimate.bets import Bets
 from qassay.protocols.estimate.evidence import pooled
 
@@ -19,7 +19,6 @@ _GUESSES = np.array([0.99987, 0.9996, 0.9987, 0.996, 0.988, 0.965, FIRST_GUESS, 
 _SHARP_ONLY = 3  # of the first. Other designs would only get wilder scores from them
 _RETUNING = 0.7  # the logarithm of the factor in the infidelity that is worth a new design
 _PILOT_ERROR = 1.3  # times epsilon: about the standard error of a pilot's mean
-_HOPED_FOR = 10  # times epsilon: the infidelity of a device for which people ask that precision
 _LONGER_PILOT = 1.3  # on such a device failures are rare, and a pilot should see a few
 _LISTENING_ROUNDS = 2  # later ones only top up
 _DOUBT = 2.5  # standard errors around the mean score, within which the noise is fitted
@@ -34,8 +33,8 @@ class Tuning(NamedTuple):
     is_sharp: bool = False
 
 
-def hoped_for(epsilon: float) -> Guess:
-    return Guess(max(_nearest(_HOPED_FOR * epsilon, is_sharp=False), FIRST_GUESS))
+def hoped_for(goal: Goal) -> Guess:
+    return Guess(max(_nearest(goal.likely_infidelity, is_sharp=True), FIRST_GUESS))
 
 
 def _nearest(infidelity: float, is_sharp: bool) -> float:
@@ -44,8 +43,9 @@ def _nearest(infidelity: float, is_sharp: bool) -> float:
 
 
 class Tuner:
-    def __init__(self, family: Callable[[float], Design], epsilon: float) -> None:
-        self._aware, self._epsilon = family if isinstance(family, NoiseAware) else None, epsilon
+    def __init__(self, family: Callable[[float], Design], goal: Goal) -> None:
+        self._hope = hoped_for(goal)
+        self._aware, self._epsilon = family if isinstance(family, NoiseAware) else None, goal.epsilon
         self._is_sharp = self._aware is not None and self._aware.is_sharp
         self.design = cache(self._aware.design if self._aware else lambda guess: family(guess.fidelity))
 
@@ -80,7 +80,7 @@ class Tuner:
         """A sharp design's pilot is as short as for a good device, but bets as on a poor one."""
         if not self._is_sharp:
             return self.at(Guess(FIRST_GUESS))
-        guess = hoped_for(self._epsilon)
+        guess = self._hope
         return self._expecting(guess, Guess(FIRST_GUESS))._replace(
             pilot_share=min(_LONGER_PILOT * (1 - guess.fidelity) / (1 - FIRST_GUESS), 1)
         )

@@ -14,7 +14,7 @@ from qassay.designs.importance.gate_terms import BasisTerms, PauliPairs
 from qassay.designs.importance.terms import StateTerms
 from qassay.errors import LimitError
 from qassay.experiment import Goal, History, Round
-from qassay.experiment.options import GateMethod, StateMethod
+from qassay.experiment.options import ON_PAULI_AXES, GateMethod, StateMethod
 from qassay.protocols.estimate.adaptive import Adaptive
 from qassay.protocols.estimate.cone_bound import ConeBound
 from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator
@@ -144,9 +144,12 @@ def _bounded(offers: Iterable[Offer], goal: Goal, every: bool) -> list[Estimator
         "under the method auto, for stabilizer and Dicke states, Clifford gates, states of up to 12 qubits "
         "and gates of up to 4"
     )
+    fewer = ON_PAULI_AXES * (goal.axes == "pauli")
     if goal.leakage == "fail":
-        raise LimitError(f"Leakage can count as failure {reach}. Give leakage as 'discard'.")
-    raise LimitError(f"in_order works {reach}, and under light-cone for shallow circuits. Leave it out.")
+        raise LimitError(f"Leakage can count as failure {reach}. Give leakage as 'discard'.{fewer}")
+    raise LimitError(
+        f"in_order works {reach}, and under light-cone for shallow circuits. Leave it out.{fewer}"
+    )
 
 
 def _for_gate(gate: Gate, goal: Goal) -> Estimator:

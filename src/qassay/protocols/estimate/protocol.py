@@ -85,10 +85,6 @@ class Estimation(Protocol):
         """Even of a run that `plan` would refuse."""
         return self._cheapest[1]
 
-    def likely_shots(self) -> float:
-        """On the device that the choice of a design was made for."""
-        return self._cheapest[0].blind_forecast().shots
-
     def plan(self) -> Plan:
         goal, (estimator, cost) = self._goal, self._cheapest
         reach = cost.half_width + self._target.slack

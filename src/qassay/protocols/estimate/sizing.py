@@ -28,7 +28,7 @@ _LEAST_LEVERAGE = 1  # recalculating is pointless where the scores' range alread
 _RECALCULATED_RISK = 0.6  # of the largest bet, so that one rare score does not ruin a candidate's wealth
 _TOLERABLE_BIAS = 0.02  # of epsilon, from rounding the scores to a grid
 _AIM = 0.995  # of epsilon, so that a forecast which is just right does not need another round
-_RARE_SCORES = 1.5  # a variance that rests on so many gets half the trust
+_RARE_SCORES = 3  # a variance that rests on so many gets half the trust
 _AS_GOOD = 1.02  # where the goal is out of reach, a width this near the best one may be had more cheaply
 # The guess counts as so many draws, and so many more for each unit of its kurtosis, which rare scores raise.
 _GUESS_DRAWS, _DRAWS_A_KURTOSIS = 10, 3

@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from qassay.errors import LimitError
-from qassay.experiment import Claim, Goal, History, Round
+from qassay.experiment import Claim, History, Round
+from qassay.experiment.options import ThresholdGoal
 from qassay.protocols.estimate.cone_bound import ConeBound
 from qassay.protocols.estimate.protocol import Estimation
 from qassay.results import Plan, Result, Verdict, claimed
@@ -38,7 +39,11 @@ def estimation_for(
 ) -> Estimation:
     limits = {name: getattr(claim, name) for name in ("max_shots", *SHARED_OPTIONS)}
     return Estimation(
-        target, Goal(epsilon=epsilon, confidence=confidence, method=method, **limits), one_sided=one_sided
+        target,
+        ThresholdGoal(
+            threshold=claim.fidelity, epsilon=epsilon, confidence=confidence, method=method, **limits
+        ),
+        one_sided=one_sided,
     )
 
 
@@ -55,20 +60,17 @@ class ScoreRun:
 
     def plan(self) -> Plan:
         claim, planned = self._claim, self._estimation.plan()
-        # The promise to a good device needs an interval that is narrow enough, and is about its fidelity.
-        is_promised = (
-            (planned.epsilon or 1) <= claim.room / 2 * (1 + 1e-9)
-            and planned.method != ConeBound.name
-            and not claim.preparation_error
-        )
+        # The promise to a good device needs an interval on its fidelity that can become narrow enough.
+        is_promised = not (claim.max_shots or claim.preparation_error or planned.method == ConeBound.name)
         chances = (
             (claim.expect or 1.0, claim.confidence * is_promised, 1.0),
             (claim.fidelity, 0.0, claim.alpha),
         )
         return replace(planned, epsilon=None, pass_chances=chances)
 
-    def likely_shots(self) -> float:
-        return self._estimation.likely_shots()
+    def forecast_shots(self) -> float:
+        """Even of a run that `plan` would refuse."""
+        return self._estimation.forecast().shots
 
     def propose(self, history: History, rng: np.random.Generator) -> Round | None:
         if history:

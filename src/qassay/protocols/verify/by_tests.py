@@ -43,12 +43,14 @@ class TestRun:
 
     def __init__(self, target: Target, strategy: Strategy, claim: Claim) -> None:
         self.strategy, self._claim, self._slack = strategy, claim, target.slack + strategy.slack
+        # A leaked shot fails whatever the test.
+        self.steepest = max(strategy.steepest, float(claim.leakage == "fail"))
         # The least that a state at the threshold fails, and the most that the expected device does.
         self._bad_rate = strategy.gap * (1 - claim.fidelity - self._slack)
         good_rate = (
             0.0
             if claim.expect in (None, 1)
-            else strategy.steepest * (1 - claim.room - claim.fidelity + self._slack)
+            else self.steepest * (1 - claim.room - claim.fidelity + self._slack)
         )
         self.is_possible = good_rate < self._bad_rate
         self.copies, self._allowed = MAX_SHOTS, 0
@@ -98,7 +100,7 @@ class TestRun:
         )
         if allowed < 0:
             return replace(planned, pass_chances=((1.0, 0.0, 0.0),))
-        planned, lost = replace(planned, steepest=self.strategy.steepest), 1 - claim.fidelity
+        planned, lost = replace(planned, steepest=self.steepest), 1 - claim.fidelity
         fidelities = {claim.fidelity, claim.expect or 1.0, *(round(1 - share * lost, 12) for share in _SHOWN)}
         return replace(
             planned,

@@ -12,6 +12,7 @@ from qassay.designs.pass_fail.exact_tests import Generators, StabilizerGroup
 from qassay.designs.pass_fail.own_tests import own_strategy
 from qassay.errors import InputError
 from qassay.experiment import Claim, History, Round
+from qassay.experiment.options import ON_PAULI_AXES
 from qassay.protocols import advice
 from qassay.protocols.base import Protocol
 from qassay.protocols.verify.by_scores import ScoreRun, estimation_for
@@ -48,10 +49,10 @@ class Verification(Protocol):
             is_clearly_best &= not (
                 claim.axes == "any"
                 and claim.expect not in (None, 1)
-                and best.strategy.steepest > _EVEN * best.strategy.gap
+                and best.steepest > _EVEN * best.strategy.gap
             )
             return (
-                best if must_test or is_clearly_best or best.copies <= self._scores.likely_shots() else None
+                best if must_test or is_clearly_best or best.copies <= self._scores.forecast_shots() else None
             )
         if best is not None and must_test:
             raise InputError(
@@ -63,7 +64,7 @@ class Verification(Protocol):
             raise InputError(
                 "in_order needs tests that the target always passes, and qassay has none for "
                 f"{self._target.label} under the method {claim.method}. Give your own as tests, or leave "
-                "in_order out."
+                "in_order out." + ON_PAULI_AXES * (claim.axes == "pauli")
             )
         return None
 
