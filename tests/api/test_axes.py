@@ -179,3 +179,10 @@ def test_a_verdict_from_scores_is_planned_at_its_threshold_and_promises_nothing_
     assert (plan.method, verdict.verdict) == ("common-axis", "accept")
     assert verdict.shots < plan.shots < 10 * verdict.shots
     assert qassay.plan("verify", "w:6", max_shots=plan.shots * 2, **options).pass_chance(0.9995) == (0, 1)
+
+
+def test_a_device_far_below_the_threshold_costs_no_more_than_the_plan():
+    options = {"fidelity": 0.999, "expect": 0.9995, "axes": "any"}
+    verdict = qassay.verify("w:6", noise="depolarize=0.03", seed=1, **options)
+    assert verdict.verdict == "reject"
+    assert verdict.shots < qassay.plan("verify", "w:6", **options).shots

@@ -24,7 +24,9 @@ _BITS = 18
 _MOMENTUM, _MEMORY = 0.7, 0.8  # of the direction, and of the gradient's size
 _PACE = 0.1  # the power of its variance by which a setting's weight grows
 _LEAST_WEIGHT = 0.1  # of an even share. Rarer settings would score more than any bet can bear
-_TRIMMED, _BEARABLE, _TRIMMING = 1.45, 0.25, 1.5
+# A score is stray past so many times the typical large one, and past so many times the variance over epsilon.
+_TRIMMED, _BEARABLE = 1.45, 0.25
+_TRIMMING = 1.5  # the power of its excess by which its outcome's guessed chance grows
 _COOLING = 0.6  # the share of the steps over which the guess moves to its goal
 _WHITE_BY_INFIDELITY, _WHITE_BY_EPSILON = 0.1, 0.3  # white noise in the guess keeps the scores' range small
 
@@ -105,7 +107,7 @@ def trimmed(
     for _ in range(sweeps):
         layout, scores, variances = layout.solved(frame, aim, steps, caution)
         squares = layout.weights[:, None] * chances * scores**2
-        # The size of the scores that make up the variance, or else what the bets can bear anyway.
+
         most = max(
             _TRIMMED * np.sqrt(np.sum(squares * scores**2) / squares.sum()),
             _BEARABLE * squares.sum() / epsilon,

@@ -145,18 +145,28 @@ class Adaptive(Estimator):
             is_doubtful = sizer.trust < _DOUBTFUL and len(history) == _OPENING_ROUNDS
             return min(draws, math.ceil(_DOUBTFUL_GROWTH * sizer.drawn)) if is_doubtful else draws
         draws = size.draws
-        if pilot or (history and size.half_width <= self._goal.epsilon):
-            draws = math.ceil(
-                draws
-                * _SHARES[min(len(history), len(_SHARES) - 1)]
-                * (pilot or (max(sizer.trust, _LEAST_TRUST) if len(history) == 1 else 1))
-            )
+        if pilot:
+            draws = math.ceil(draws * _SHARES[0] * pilot)
+        elif history and size.half_width <= self._goal.epsilon:
+            trust = max(sizer.trust, _LEAST_TRUST) if len(history) == 1 else 1
+            draws = math.ceil(draws * _SHARES[min(len(history), len(_SHARES) - 1)] * trust)
+        if len(history) == 1 and self._is_hopeful:
+            draws = min(draws, self._to_refute(history, size))
         if pilot:
             # Too small a pilot misses rare scores, and the next round then bets too boldly.
             draws = max(draws, min(math.ceil(_TELLING_PILOT / size.repeats), size.draws // 2))
         if len(history) >= _OPENING_ROUNDS:
             draws += math.ceil(_TOP_UP_LUCK * len(history) * pooled(history).lower.stake / size.bets[0])
         return draws
+
+    def _to_refute(self, history: History, size: Size) -> int:
+        """Enough to reject a threshold that the device clearly misses. A hopeful pilot is too short to."""
+        goal, evidence = self._goal, pooled(history)
+        if not isinstance(goal, ThresholdGoal):
+            return MAX_SHOTS
+        distance = goal.threshold - evidence.mean - _TELLING_DEVIATE * math.sqrt(evidence.variance)
+        nats = -math.log((1 - recalculation.SHARE) * goal.alpha / 2)
+        return math.ceil(nats / (size.bets[1] * distance)) if distance > goal.epsilon else MAX_SHOTS
 
     def _closing_draws(self, history: History, size: Size, drawn: float) -> int:
         """Enough to finish from the candidates' present wealth, with more caution after each attempt."""

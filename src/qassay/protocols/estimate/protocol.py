@@ -51,9 +51,9 @@ class Estimation(Protocol):
         *others, last = self._candidates
         if not (others and last.gives_bounds):
             chosen = (
-                last
-                if not others
-                else min(((each, each.blind_forecast()) for each in self._candidates), key=rank)[0]
+                min(self._candidates, key=lambda each: rank((each, each.blind_forecast())))
+                if others
+                else last
             )
             return chosen, chosen.forecast()
         # A bound is only a fallback, for when a value is out of reach.

@@ -55,9 +55,8 @@ class Sizer:
         self._shared_variance, design = shared_variance, tuning.design
         so_far = pooled(history) if history else Evidence(tuning.guess.fidelity, Wealth(), Wealth())
         rounds = [weigh(measured) for measured in history]
-        self._leverage = (
-            _MOST_LEVERAGE / tuning.pilot_share
-        )  # a hopeful pilot may find a far smaller variance
+        # A hopeful pilot may find a far smaller variance than it was sized for.
+        self._leverage = _MOST_LEVERAGE / tuning.pilot_share
         self._clips = clips and bool(history)
         self._design, self._goal, self._so_far = design, goal, so_far
         low, high = design.span

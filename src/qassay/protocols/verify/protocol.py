@@ -21,7 +21,7 @@ from qassay.results import Plan, Result
 from qassay.stats.acceptance import strict_trials
 from qassay.targets import Gate, StabilizerState, State
 
-_EVEN = 1.01
+_EVEN = 1.01  # up to this ratio of steepest to gap, tests catch all errors alike
 
 
 class Verification(Protocol):
