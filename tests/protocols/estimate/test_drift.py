@@ -30,12 +30,16 @@ def trials_under(scenario, name, over, trials, **options):
 
 @pytest.mark.parametrize("trials", TRIALS)
 @pytest.mark.parametrize("scenario", SLOW)
-@pytest.mark.parametrize(("name", "over", "epsilon"), [("ghz:4", 6000, 0.01), ("w:6", 25_000, 0.01)])
-def test_the_default_covers_the_mean_or_says_that_the_device_drifted(name, over, epsilon, scenario, trials):
-    runs = list(trials_under(scenario, name, over, trials, epsilon=epsilon))
+@pytest.mark.parametrize(
+    ("name", "over", "axes"), [("ghz:4", 6000, None), ("w:6", 25_000, None), ("w:6", 12_000, "any")]
+)
+def test_the_default_covers_the_mean_or_says_that_the_device_drifted(name, over, axes, scenario, trials):
+    runs = list(trials_under(scenario, name, over, trials, axes=axes))
     warned = [any("drift" in warning.lower() for warning in result.warnings) for result, _ in runs]
     silent = sum(not (held or said) for (_, held), said in zip(runs, warned, strict=True))
-    print(f"default, {name}, {scenario}: {silent} silent misses and {sum(warned)} warnings in {trials}")
+    print(
+        f"default, {name}, axes {axes}, {scenario}: {silent} silent misses and {sum(warned)} warnings in {trials}"
+    )
     assert silent <= max(0.05 * trials, 1)
 
 
