@@ -137,8 +137,10 @@ def test_coverage_holds_on_aer(trials):
     circuit.rx(0.5, 1)
     truth, target = 1 - 0.2 * 3 / 4, qassay.state(circuit)
     device = QiskitDevice(AerSimulator(method="statevector", noise_model=noise(0.2), seed_simulator=3))
+    # On free axes a lucky run ends early, which would bias the mean over runs.
     results = [
-        qassay.estimate(target, device, epsilon=0.08, confidence=0.8, seed=seed) for seed in range(trials)
+        qassay.estimate(target, device, epsilon=0.08, confidence=0.8, seed=seed, axes="pauli")
+        for seed in range(trials)
     ]
     misses, values = (
         sum(not ref.holds(each.interval, truth) for each in results),

@@ -37,9 +37,7 @@ def test_the_default_covers_the_mean_or_says_that_the_device_drifted(name, over,
     runs = list(trials_under(scenario, name, over, trials, axes=axes))
     warned = [any("drift" in warning.lower() for warning in result.warnings) for result, _ in runs]
     silent = sum(not (held or said) for (_, held), said in zip(runs, warned, strict=True))
-    print(
-        f"default, {name}, axes {axes}, {scenario}: {silent} silent misses and {sum(warned)} warnings in {trials}"
-    )
+    print(f"{name}, axes {axes}, {scenario}: {silent} silent misses and {sum(warned)} warnings in {trials}")
     assert silent <= max(0.05 * trials, 1)
 
 
