@@ -359,7 +359,7 @@ def test_a_missing_extra_names_its_install_command(monkeypatch, name, module, ex
 
 @pytest.mark.study
 def test_the_extras_are_imported_only_on_use():
-    code = "import sys, qassay.devices.qiskit_devices\n"
+    code = "import sys, qassay.sdks.qiskit.device\n"
     code += "sys.exit(bool({'qiskit_aer', 'qiskit_ibm_runtime'} & {*sys.modules}))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
