@@ -148,9 +148,8 @@ class Offer:
     """A design's word that it serves a target and a goal. Making one must be quick."""
 
     name: str  # the result's `method`. Run folders store it
-    design: Callable[
-        [float], Design
-    ]  # for a guessed fidelity. Under `max_settings`, all must share their settings
+    # For a guessed fidelity. Under `max_settings`, every guess must give the same settings.
+    design: Callable[[float], Design]
     corrects_readout: bool = False  # whether it is a `SampledDesign` whose scorer has `corrected`
     gives_average: bool = False  # whether its mean is a gate's average fidelity, from entangled inputs
     is_bounded: bool = True  # whether its scores have a finite span

@@ -101,12 +101,8 @@ class NoiseAware(ABC):
         likelihoods = np.zeros(len(guesses))
         for measured in history:
             seen, chances = self.chances(measured, guesses)
-            likelihoods += (
-                np.log(
-                    np.maximum(chances, 0) + _STRAY * most / 2 ** min(measured.counts.outcomes.shape[1], 8)
-                )
-                @ seen
-            )
+            stray = _STRAY * most / 2 ** min(measured.counts.outcomes.shape[1], 8)
+            likelihoods += np.log(np.maximum(chances, 0) + stray) @ seen
         table = likelihoods.reshape(len(kinds), -1)
         best = int((table.max(axis=1) + _CONVINCING * (np.arange(len(kinds)) == 0)).argmax())
         belief = np.exp(table[best] - table[best].max())

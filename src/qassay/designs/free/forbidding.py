@@ -6,6 +6,7 @@ Newton's method finds bases that forbid up to n outcomes. A gate's inputs are fr
 
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import TypeGuard
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -34,7 +35,7 @@ _FEWEST_STEPS, _MOST_STEPS = 6, 60
 _FAINT = 0.15  # of an even share: a test below it is not worth a setting
 
 
-def serves(target: Target) -> bool:
+def serves(target: Target) -> TypeGuard[State | Gate]:
     if isinstance(target, DenseGate):
         return 1 < target.qubits <= _MAX_SITES // 2
     return (
@@ -121,7 +122,6 @@ def strategies(target: Target, claim: Claim) -> Iterator[Strategy]:
         if isinstance(target, Gate):
             vector, inputs = target.choi_vector(), target.qubits
         else:
-            assert isinstance(target, State)
             vector, inputs = target.vector(), 0
         with threadpool_limits(1):
             tests = forbidding_tests(vector.astype(complex).tobytes(), inputs)

@@ -4,6 +4,7 @@ The six eigenstates are a 2-design, so the test fails with the average infidelit
 """
 
 from collections.abc import Iterator
+from typing import TypeGuard
 
 import numpy as np
 
@@ -25,7 +26,7 @@ _INPUTS = [letter + sign for letter in "XYZ" for sign in "+-"]
 _PASSING = np.tile(np.eye(2, dtype=bool), (3, 1))  # both eigenstates of a Pauli share a basis
 
 
-def serves(target: Target) -> bool:
+def serves(target: Target) -> TypeGuard[DenseGate]:
     return isinstance(target, DenseGate) and target.qubits == 1
 
 
@@ -34,7 +35,7 @@ def _bases(gate: Gate) -> list[str]:
 
 
 def offers(target: Target, goal: Goal) -> Iterator[Offer]:
-    if goal.axes == "any" and isinstance(target, Gate) and serves(target):
+    if goal.axes == "any" and serves(target):
         ideal, bases = Coordinates(target.transfer), _bases(target)
         frame = frame_of(_INPUTS, axes.directions(bases))
         weights, scores = np.full(len(bases), 1 / len(bases)), np.where(_PASSING, 1, 1 - 1 / GAP)
@@ -48,7 +49,7 @@ def offers(target: Target, goal: Goal) -> Iterator[Offer]:
 
 
 def strategies(target: Target, claim: Claim) -> Iterator[Strategy]:
-    if claim.axes == "any" and isinstance(target, Gate) and serves(target):
+    if claim.axes == "any" and serves(target):
         yield ListedTests(
             _NAME, target.choi_vector(), _bases(target), _PASSING, np.ones(len(_INPUTS)), _INPUTS
         )

@@ -6,7 +6,7 @@ from qassay.designs.free import forbidding, free_scores, one_qubit_gates
 from qassay.designs.pass_fail.exact_tests import exact_strategy
 from qassay.designs.symmetric import common_axis
 from qassay.experiment.options import Options
-from qassay.targets import DickeState, Gate, Target
+from qassay.targets import Gate, Target
 
 _POWER = 0.9  # of the infidelity, in the variance
 
@@ -27,7 +27,7 @@ def for_scores(target: Target) -> Outlook | None:
         return None
     if one_qubit_gates.serves(target):
         return Outlook(1.0, 1.5, 6)
-    if isinstance(target, DickeState) and common_axis.serves(target):
+    if common_axis.serves(target):
         spread = 2.7 * (1 - 1.7 / qubits) * min(target.weight, qubits - target.weight) ** 0.2
         return Outlook(spread, 1.8 * qubits**0.5, qubits * (qubits + 1) / 2)
     if (fewest := free_scores.fewest_settings(target)) is None:
@@ -44,7 +44,7 @@ def gap_of_tests(target: Target) -> float | None:
         return None
     if one_qubit_gates.serves(target):
         return one_qubit_gates.GAP
-    if isinstance(target, DickeState) and common_axis.serves(target):
+    if common_axis.serves(target):
         ones = min(target.weight, qubits - target.weight)
         # Half filling forbids every other count of ones along the equator.
         return 0.28 if ones == 1 else 0.17 if 2 * ones == qubits else min(0.5 / ones, 0.17)

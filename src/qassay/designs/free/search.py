@@ -28,7 +28,7 @@ _LEAST_WEIGHT = 0.1  # of an even share. Rarer settings would score more than an
 _TRIMMED, _BEARABLE = 1.45, 0.25
 _TRIMMING = 1.5  # the power of its excess by which its outcome's guessed chance grows
 _COOLING = 0.6  # the share of the steps over which the guess moves to its goal
-_WHITE_BY_INFIDELITY, _WHITE_BY_EPSILON = 0.1, 0.3  # white noise in the guess keeps the scores' range small
+_WHITE_BY_EPSILON = 0.3  # white noise in the guess keeps the scores' range small
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Aim:
 
     @classmethod
     def at(cls, target: Coordinates, guess: Guess, epsilon: float) -> Self:
-        white = min(_WHITE_BY_INFIDELITY * (1 - guess.fidelity) + _WHITE_BY_EPSILON * epsilon, 0.5)
+        white = tuning.uniform_share(guess.fidelity, epsilon, _WHITE_BY_EPSILON)
         state = tuning.coarse((1 - white) * guessed_coordinates(target, guess))
         form = tuning.coarse(target.values) / target.norm
         state[0, 0] = 1

@@ -137,7 +137,6 @@ def exact_strategy(target: Target, options: Options) -> Strategy | None:
         return best_stabilizer_strategy(target)
     if isinstance(target, CliffordGate):
         return CliffordTests(target)
-
     if isinstance(target, State) and options.axes != "pauli" and (bloch := target.product_axes()) is not None:
         return ProductTest(bloch)
     return None

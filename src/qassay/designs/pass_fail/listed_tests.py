@@ -57,10 +57,8 @@ class ListedTests(Strategy):
             bras = marked_bras(bases[some], prepares and prepares[some], ~passing[some])
             failing += bras.conj().T * self.weights[some].repeat((~passing[some]).sum(axis=1)) @ bras
         values = np.linalg.eigvalsh(failing)
-        self.gap, self.steepest = (
-            min(float(values[1]), 1.0),
-            min(float(values[-1]), np.inf if prepares else 1.0),
-        )
+        self.gap = min(float(values[1]), 1.0)
+        self.steepest = min(float(values[-1]), np.inf if prepares else 1.0)
         # Rounded axes leave the target not quite an eigenvector. That is charged like a rounded target.
         elsewhere = np.eye(len(vector)) - np.outer(vector, vector.conj())
         shortfall = -float(np.linalg.eigvalsh(failing - self.gap * elsewhere)[0])

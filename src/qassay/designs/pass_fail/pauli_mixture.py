@@ -36,7 +36,6 @@ def best_mixture(target: Coordinates) -> ListedTests | None:
     frame, ideal = Frame(axes.DIRECTIONS[codes]), target.fidelity_form
 
     def failing(weights: np.ndarray) -> np.ndarray:
-
         return paulis.combination((frame.form(weights[:, None] * forbidden) + 2 * ideal).ravel())
 
     def caught(state: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
+from typing import TypeGuard
 
 import numpy as np
 from scipy import stats
@@ -20,13 +21,13 @@ from qassay.targets import DickeState, Target
 
 _WORK, _FEWEST_SWEEPS, _MOST_SWEEPS = 1e11, 3, 25  # the sweeps, times their multiplications
 _RIDGE = 1e-13  # the sectors' equations are nearly dependent
-_WHITE_BY_INFIDELITY, _WHITE_BY_EPSILON = 0.1, 0.5
+_WHITE_BY_EPSILON = 0.5  # white noise in the guess keeps the scores' range small
 _WEIGHT_BITS = 12  # the solver's last ones differ between processors
 _IMPOSSIBLE = 1e-19
 _ALWAYS_BEST_QUBITS = 9  # from here no design on Pauli axes comes near
 
 
-def serves(target: Target) -> bool:
+def serves(target: Target) -> TypeGuard[DickeState]:
     return isinstance(target, DickeState) and 0 < target.weight < target.qubits <= spin.MAX_COMMON_AXIS_QUBITS
 
 
@@ -50,16 +51,11 @@ def _channel_on(qubits: int, weight: int, noise: NoiseKind) -> Callable[[float],
 
 def chances_after(qubits: int, weight: int, thetas: np.ndarray, transfer: np.ndarray) -> np.ndarray:
     """Of each number of ones. A noisy qubit is a perfect one along a tilted axis, whose bit may then flip."""
-    x, z, offset = (
-        transfer[1, 1] * np.sin(thetas),
-        transfer[3, 3] * np.cos(thetas),
-        transfer[3, 0] * np.cos(thetas),
-    )
+    x, z = transfer[1, 1] * np.sin(thetas), transfer[3, 3] * np.cos(thetas)
+    offset = transfer[3, 0] * np.cos(thetas)
     perfect = spin.turned_chances(qubits + 1, np.arctan2(x, z), np.array([weight]))
-    ones, roots = (
-        np.arange(qubits + 1)[:, None],
-        np.exp(-2j * np.pi * np.arange((qubits + 3) // 2) / (qubits + 1)),
-    )
+    ones = np.arange(qubits + 1)[:, None]
+    roots = np.exp(-2j * np.pi * np.arange((qubits + 3) // 2) / (qubits + 1))
     from_zero, from_one = (
         1 + (1 - offset + sign * np.hypot(x, z))[:, None, None] / 2 * (roots - 1) for sign in (-1, 1)
     )
@@ -76,15 +72,12 @@ class CommonAxisDesign(SampledDesign):
     def __init__(self, qubits: int, weight: int, guess: Guess, epsilon: float) -> None:
         self.thetas = spin.polar_angles(qubits, weight)
         expected = _guessed(qubits, weight, self.thetas, guess)
-        white = min(_WHITE_BY_INFIDELITY * (1 - guess.fidelity) + _WHITE_BY_EPSILON * epsilon, 0.5)
+        white = tuning.uniform_share(guess.fidelity, epsilon, _WHITE_BY_EPSILON)
         tuned = _tuned(spin.sector_chances(qubits, self.thetas), weight, tuning.cautious(expected, white))
         self.tuned = tuning.levelled(tuned, expected)
         self._axes = spin.CommonAxes(qubits, self.thetas, tuned.weights)
-        self.variety, self.span, self.forecast = (
-            self._axes.variety,
-            self.tuned.span,
-            self.tuned.forecast(expected),
-        )
+        self.variety, self.span = self._axes.variety, self.tuned.span
+        self.forecast = self.tuned.forecast(expected)
         self.bias = self.tuned.bias + self._axes.rounding * (self.span[1] - self.span[0])
 
     def sample(self, draws: int, rng: np.random.Generator, merge: bool) -> Draws:
@@ -127,10 +120,8 @@ class CommonAxisFamily(NoiseAware):
         return design.tuned.forecast(_guessed(*self._shape, design.thetas, made))
 
     def chances(self, measured: Measured, guesses: Sequence[Guess]) -> tuple[np.ndarray, np.ndarray]:
-        counts, thetas = (
-            measured.counts.intact(),
-            spin.polar_angle_of([each.basis for each in measured.round.settings]),
-        )
+        counts = measured.counts.intact()
+        thetas = spin.polar_angle_of([each.basis for each in measured.round.settings])
         thetas, angle = np.unique(thetas.round(9), return_inverse=True)
         cells = angle[counts.setting], counts.outcomes.sum(axis=1, dtype=int)
         return counts.count, np.array([_guessed(*self._shape, thetas, guess)[cells] for guess in guesses])
@@ -160,7 +151,7 @@ class CommonAxisTests(Strategy):
 
 
 def offers(target: Target, goal: Goal) -> Iterator[Offer]:
-    if goal.axes == "any" and isinstance(target, DickeState) and serves(target):
+    if goal.axes == "any" and serves(target):
         is_final = target.qubits >= _ALWAYS_BEST_QUBITS and not goal.settings_cost
         yield Offer(
             "common-axis", CommonAxisFamily(target, goal.epsilon), corrects_readout=True, is_final=is_final
@@ -168,5 +159,5 @@ def offers(target: Target, goal: Goal) -> Iterator[Offer]:
 
 
 def strategies(target: Target, claim: Claim) -> Iterator[Strategy]:
-    if claim.axes == "any" and isinstance(target, DickeState) and serves(target):
+    if claim.axes == "any" and serves(target):
         yield CommonAxisTests(target.qubits, target.weight)

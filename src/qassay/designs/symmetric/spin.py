@@ -54,9 +54,8 @@ def polar_angles(qubits: int, weight: int) -> np.ndarray:
     """From the pole to the equator. Each moves, if it can, to where the target forbids a number of ones."""
     grid = np.linspace(0, np.pi / 2, round(_ANGLES_BY_QUBIT * qubits) + _SPARE_ANGLES)
     roots = []
-    for ones in range(
-        qubits + 1
-    ):  # dʲ is a Jacobi polynomial in cos θ, times factors that vanish at the poles
+    # dʲ is a Jacobi polynomial in cos θ, times factors that vanish at the poles.
+    for ones in range(qubits + 1):
         if degree := min(ones, weight, qubits - ones, qubits - weight):
             roots += [*roots_jacobi(degree, abs(ones - weight), abs(qubits - ones - weight))[0]]
     zeros = np.arccos([root for root in roots if root > -1e-9] or [1.0])

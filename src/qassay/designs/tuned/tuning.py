@@ -145,6 +145,6 @@ def tune(
     return complete(frame, target, weights, frame.probabilities(dual) / guess)
 
 
-def uniform_share(fidelity: float, epsilon: float) -> float:
+def uniform_share(fidelity: float, epsilon: float, by_epsilon: float = 2) -> float:
     """For `cautious`. A wide interval calls for large bets, which only scores of small range allow."""
-    return min(0.5, 0.1 * (1 - fidelity) + 2 * epsilon)
+    return min(0.5, 0.1 * (1 - fidelity) + by_epsilon * epsilon)
