@@ -21,6 +21,11 @@ def to_strings(codes: np.ndarray) -> list[str]:
     return [text[start : start + width] for start in range(0, len(text), width)]
 
 
+def by_site(codes: np.ndarray) -> str:
+    """One string without its identities, such as `X0 Z7`."""
+    return " ".join(f"{LETTERS[codes[site]]}{site}" for site in np.flatnonzero(codes))
+
+
 def to_codes(strings: Sequence[str]) -> np.ndarray:
     """The (m, n) codes of equally long strings of I, X, Y and Z."""
     letters = np.frombuffer("".join(strings).encode(), dtype=np.uint8)

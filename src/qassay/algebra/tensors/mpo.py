@@ -101,18 +101,18 @@ def svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def compressed(operator: Mpo, max_bond: int, tolerance: float = 1e-12) -> list[np.ndarray]:
-    """The nearest MPO of a smaller bond, up to a factor. Singular values below a relative tolerance go."""
-    cores = list(operator)
+    """The nearest MPO or MPS of a smaller bond, up to a factor. Relatively tiny singular values go too."""
+    cores, levels = list(operator), operator[0].shape[1]
     for site in range(len(cores) - 1, 0, -1):
         q, r = np.linalg.qr(cores[site].reshape(len(cores[site]), -1).T)
         cores[site], cores[site - 1] = (
-            q.T.reshape(q.shape[1], 4, -1),
+            q.T.reshape(q.shape[1], levels, -1),
             cores[site - 1] @ (r.T / np.linalg.norm(r)),
         )
     for site in range(len(cores) - 1):
         left, sizes, right = svd(cores[site].reshape(-1, cores[site].shape[2]))
         kept = min(max_bond, int(np.count_nonzero(sizes > tolerance * sizes[0])))
-        cores[site] = left[:, :kept].reshape(-1, 4, kept)
+        cores[site] = left[:, :kept].reshape(-1, levels, kept)
         cores[site + 1] = np.tensordot(sizes[:kept, None] / sizes[0] * right[:kept], cores[site + 1], 1)
     return cores
 

@@ -35,3 +35,16 @@ def chances_of_ones(operator: Mpo, bases: np.ndarray) -> np.ndarray:
         zero, one = (edges @ ((letters[0] + sign * letters[codes]) / 2) for sign in (1, -1))
         edges = np.pad(zero, ((0, 0), (0, 1), (0, 0))) + np.pad(one, ((0, 0), (1, 0), (0, 0)))
     return edges[..., 0]
+
+
+def parities(operator: Mpo, basis: np.ndarray, sites: np.ndarray) -> np.ndarray:
+    """In one basis, the mean parity of each subset of some increasing sites, the first most significant."""
+    left, right = np.ones((1, 1)), np.ones((1, 1))
+    middle, chosen = sites[len(sites) // 2], set(sites.tolist())
+    for site, core in enumerate(operator[:middle]):
+        letters = [0, basis[site]] if site in chosen else [0]
+        left = (left @ core[:, letters].reshape(len(core), -1)).reshape(-1, core.shape[2])
+    for site, core in reversed(list(enumerate(operator))[middle:]):
+        letters = [0, basis[site]] if site in chosen else [0]
+        right = (core[:, letters] @ right).reshape(len(core), -1)
+    return np.asarray(left @ right).ravel()

@@ -1,0 +1,1 @@
+"""States and channels that are physical by construction, and their likelihoods with gradients."""
