@@ -22,7 +22,16 @@ if TYPE_CHECKING:
     from qassay.experiment import Setting
     from qassay.loading import gate, state
     from qassay.mixed import MatrixProductOperator
-    from qassay.results import GateEstimate, Plan, Reconstruction, Result, StateEstimate, Verdict
+    from qassay.results import (
+        Channel,
+        GateEstimate,
+        Plan,
+        Quantity,
+        Reconstruction,
+        Result,
+        StateEstimate,
+        Verdict,
+    )
     from qassay.sdks.cirq.device import CirqDevice as CirqDevice
     from qassay.sdks.qiskit.device import QiskitDevice
     from qassay.simulator.device import Simulator
@@ -31,10 +40,10 @@ __version__ = "0.1.0"
 
 # CirqDevice is left out, so that `import *` works without Cirq.
 __all__ = [
-    "DeviceError", "GateEstimate", "InputError", "LimitError", "MatrixProductOperator", "Plan", "QassayError",
-    "QassayWarning", "QiskitDevice", "Reconstruction", "Result", "Setting", "Simulator", "StateEstimate",
-    "Verdict", "analyze", "cross_approximate", "estimate", "export", "gate", "plan", "reconstruct", "report",
-    "state", "verify",
+    "Channel", "DeviceError", "GateEstimate", "InputError", "LimitError", "MatrixProductOperator", "Plan",
+    "QassayError", "QassayWarning", "QiskitDevice", "Quantity", "Reconstruction", "Result", "Setting",
+    "Simulator", "StateEstimate", "Verdict", "analyze", "cross_approximate", "estimate", "export", "gate",
+    "plan", "reconstruct", "report", "state", "verify",
 ]  # fmt: skip
 
 # Imported on first use, so that `qassay --help` need not wait for SciPy.
@@ -46,7 +55,7 @@ _HOMES = {
     "experiment": "Setting",
     "loading": "gate state",
     "mixed": "MatrixProductOperator",
-    "results": "GateEstimate Plan Reconstruction Result StateEstimate Verdict",
+    "results": "Channel GateEstimate Plan Quantity Reconstruction Result StateEstimate Verdict",
     "sdks.cirq.device": "CirqDevice",
     "sdks.qiskit.device": "QiskitDevice",
     "simulator.device": "Simulator",

@@ -19,6 +19,7 @@ MAX_NESTING = 50
 MAX_CIRCUIT_FILE_BYTES = 32 * 2**20
 
 MAX_FIT_QUBITS, MAX_FIT_BOND, MAX_WINDOW_QUBITS = 500, 32, 10  # of a reconstruction
+MAX_DENSE_FIT_QUBITS, MAX_CHANNEL_QUBITS = 8, 3  # of a whole matrix by maximum likelihood
 MAX_TESTS = 10_000
 MAX_TESTS_BYTES = 2**25
 MAX_OWN_TESTS_QUBITS = 10  # their gap is an eigenvalue of a dense matrix

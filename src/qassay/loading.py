@@ -24,7 +24,7 @@ def state(source: Any) -> State:
     Args:
         source: A name such as "ghz:8"; the path of a .qasm, .stim, .npy or .npz file; stabilizer generators
             such as "+XX,-ZZ"; a vector or pure density matrix with qubit 0 most significant; the list of an
-            MPS's cores; or a circuit or state of Qiskit, Cirq, stim or quimb.
+            MPS's cores; or a circuit or state of Qiskit, Cirq, stim, quimb or QuTiP.
 
     Example:
         >>> qassay.state("+XX,-ZZ").vector().round(2).real
@@ -49,7 +49,7 @@ def gate(source: Any) -> Gate:
 
     Args:
         source: A name such as "cx", "rx:0.5" or "qft:3"; the path of a .qasm, .stim or .npy file; a matrix
-            with qubit 0 most significant; or a gate, circuit or operator of Qiskit, Cirq or stim.
+            with qubit 0 most significant; or a gate, circuit or operator of Qiskit, Cirq, stim or QuTiP.
 
     Example:
         >>> qassay.gate("toffoli").qubits
@@ -71,6 +71,21 @@ def gate(source: Any) -> Gate:
 def target(source: Any, is_gate: bool) -> Target:
     """A target that is already loaded, or else a gate or a state as the flag says."""
     return gate(source) if is_gate else source if isinstance(source, Target) else state(source)
+
+
+def mixed_matrix(source: Any) -> np.ndarray | None:
+    """The density matrix that a source holds, unless that is pure or something else."""
+    if _is_path(source, (".npy",)):
+        return (
+            arrays.if_mixed(arrays.read_array(Path(source)))
+            if Path(source).suffix.lower() == ".npy"
+            else None
+        )
+    if (matrix := sdks.owner(source).density_matrix(source)) is not None:
+        return arrays.if_mixed(matrix)
+    is_rows = isinstance(source, list | tuple) and all(isinstance(row, list | np.ndarray) for row in source)
+    is_array = isinstance(source, np.ndarray) and source.ndim == 2
+    return arrays.if_mixed(source) if is_array or (is_rows and not cores.are_cores(source)) else None
 
 
 def _state_of(source: Any) -> State:

@@ -12,14 +12,16 @@ from typing import Any, Self
 import numpy as np
 
 from qassay import limits
-from qassay.algebra import paulis
-from qassay.algebra.matrices import nearest_physical
+from qassay.algebra import measures, paulis
+from qassay.algebra.matrices import nearest_physical, reverse_qubits
 from qassay.algebra.tensors import models, mpo, mps
 from qassay.errors import InputError, LimitError, QassayWarning
-from qassay.loading import state
+from qassay.loading import mixed_matrix, state
 from qassay.support import files
+from qassay.support.arguments import listed_qubits, two_sides
+from qassay.support.objects import need
 from qassay.support.records import Arrays
-from qassay.targets.base import Target
+from qassay.targets.base import State, Target
 
 _STATE_FORMAT = 1
 MODELS = ("ising:T", "lptn:BOND,SEED")
@@ -93,8 +95,26 @@ class MatrixProductOperator(Target):
             )
         return mpo.entries(self.cores, codes)
 
-    def purity(self) -> float:
-        return mpo.overlap(self.cores, self.cores)
+    def purity(self, qubits: Sequence[int] | None = None) -> float:
+        """Of any of its qubits, and by default of them all."""
+        kept = set(listed_qubits(self.qubits, qubits))
+        part = [core * [[1], *[[site in kept]] * 3] for site, core in enumerate(self.cores)]
+        return mpo.overlap(part, part, (len(kept) - self.qubits) * math.log(2))
+
+    def entropy(self, qubits: Sequence[int] | None = None) -> float:
+        """Von Neumann's, in bits, of a few qubits, and by default of them all."""
+        return measures.entropy(self._physical(listed_qubits(self.qubits, qubits)))
+
+    def concurrence(self, qubits: Sequence[int] | None = None) -> float:
+        """Of two qubits."""
+        if len(pair := listed_qubits(self.qubits, qubits)) != 2:
+            raise InputError("Concurrence is that of two qubits. List them, such as [0, 1].")
+        return measures.concurrence(self._physical(pair))
+
+    def negativity(self, qubits: Sequence[int] = (0,), others: Sequence[int] | None = None) -> float:
+        """Between some qubits and some others, by default all the rest. A Bell pair has 1/2."""
+        first, second = two_sides(self.qubits, qubits, others)
+        return measures.negativity(self._physical(first + second), len(first))
 
     def distance(self, other: "MatrixProductOperator") -> float:
         """D of Lidiak et al., with this state as the reference: ‖self − other‖² / ‖self‖²."""
@@ -102,9 +122,20 @@ class MatrixProductOperator(Target):
         return mpo.distance(self.cores, other.cores)
 
     def fidelity(self, target: Any) -> float:
-        """⟨ψ|self|ψ⟩ for a pure target, or anything that `qassay.state` takes."""
-        target = state(target)
+        """⟨ψ|self|ψ⟩ for anything that `qassay.state` takes.
+
+        For a mixed state σ it is (tr √(√σ self √σ))². That may be another operator or its file, a density
+        matrix or its .npy file, or one of Qiskit or QuTiP.
+        """
+        target = any_state(target)
         self._check_width(target)
+        if isinstance(target, MatrixProductOperator):
+            if self.qubits > limits.MAX_DENSITY_QUBITS:
+                raise LimitError(
+                    f"The fidelity of two mixed states needs their matrices, on up to "
+                    f"{limits.MAX_DENSITY_QUBITS} qubits. `distance` compares them at any width."
+                )
+            return measures.fidelity(self.density_matrix(), target.density_matrix())
         pairs = zip(self.cores, pure := target.cores(), strict=True)
         if max(ket.shape[2] ** 2 * core.shape[2] for core, ket in pairs) > _MAX_FIDELITY_ENTRIES:
             raise LimitError(
@@ -117,9 +148,7 @@ class MatrixProductOperator(Target):
 
         It is not made positive.
         """
-        sites = list(qubits)
-        if not sites or len(set(sites)) < len(sites) or not set(sites) <= set(range(self.qubits)):
-            raise InputError(f"List distinct qubits from 0 to {self.qubits - 1}; got {sites}.")
+        sites = listed_qubits(self.qubits, qubits)
         if len(sites) > limits.MAX_DENSITY_QUBITS:
             raise LimitError(
                 f"A dense matrix on {len(sites)} qubits is past the limit of {limits.MAX_DENSITY_QUBITS}. "
@@ -133,17 +162,32 @@ class MatrixProductOperator(Target):
     def density_matrix(self) -> np.ndarray:
         """The nearest physical density matrix, with a warning where that is noticeably another state.
 
-        Every other method describes the operator as it is, and `reduced` gives its own matrix.
+        The method auto gives operators that are physical already. `reduced` gives any operator's own matrix.
         """
-        physical = nearest_physical(matrix := self.reduced(range(self.qubits)))
+        return self._physical(list(range(self.qubits)))
+
+    def _physical(self, sites: list[int]) -> np.ndarray:
+        physical = nearest_physical(matrix := self.reduced(sites))
         if (moved := np.abs(np.linalg.eigvalsh(physical - matrix)).sum() / 2) > _NOTABLE_DISTANCE:
             warnings.warn(
                 "This operator has negative eigenvalues, so density_matrix() projects it, by a trace "
-                f"distance of {moved:.2g}. fidelity(), purity() and reduced() describe it without that.",
+                f"distance of {moved:.2g}, and so does all that needs a matrix. purity(), reduced() and the "
+                "fidelity with a pure state describe it without that.",
                 QassayWarning,
-                stacklevel=2,
+                stacklevel=3,
             )
         return physical
+
+    def to_qiskit(self, qubits: Sequence[int] | None = None) -> Any:
+        """A `qiskit.quantum_info.DensityMatrix`, whose qubit k is the k-th listed. By default of them all."""
+        from qiskit.quantum_info import DensityMatrix
+
+        return DensityMatrix(reverse_qubits(self._physical(listed_qubits(self.qubits, qubits))))
+
+    def to_qutip(self, qubits: Sequence[int] | None = None) -> Any:
+        """A density matrix of QuTiP, with a subsystem for each listed qubit. By default of them all."""
+        qutip, sites = need("qutip", "qutip", "This conversion"), listed_qubits(self.qubits, qubits)
+        return qutip.Qobj(self._physical(sites), dims=[[2] * len(sites)] * 2)
 
     def to_quimb(self) -> Any:
         """The same operator as a `quimb.tensor.MatrixProductOperator`."""
@@ -178,6 +222,18 @@ class MatrixProductOperator(Target):
             raise InputError(
                 f"This state has {self.qubits} qubits and the other has {other.qubits}. They must match."
             )
+
+
+def any_state(source: Any) -> State | MatrixProductOperator:
+    """As `qassay.state`, but a mixed state is taken too."""
+    if isinstance(source, MatrixProductOperator):
+        return source
+    is_archive = isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".npz"
+    if is_archive and "format" in files.read_arrays(Path(source)):
+        return MatrixProductOperator.load(source)
+    if (matrix := mixed_matrix(source)) is None:
+        return state(source)
+    return MatrixProductOperator(mps.from_vector(paulis.expectations(matrix), 4))
 
 
 def is_model(name: str) -> bool:

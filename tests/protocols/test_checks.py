@@ -337,7 +337,7 @@ def test_predictions_match_the_density_matrix():
 
 def test_the_projected_state_has_its_own_figure():
     counts = table(projector(TWISTED), 60)
-    result = qassay.reconstruct(target=TWISTED, counts=counts)
+    result = qassay.reconstruct(target=TWISTED, method="windows", counts=counts)
     with pytest.warns(qassay.QassayWarning, match="projects it"):
         matrix = result.state.density_matrix()
     assert result.projected_fidelity == pytest.approx(np.vdot(TWISTED, matrix @ TWISTED).real)
@@ -364,7 +364,9 @@ def test_a_window_that_is_the_whole_pair_sees_its_entanglement(noise):
 def test_a_reconstruction_ends_without_figures_when_the_device_breaks():
     good, bad = qassay.Simulator("w:4", seed=1), qassay.Simulator("w:4", "depolarize=0.25", 2)
     devices = itertools.chain([good], itertools.repeat(bad))
-    result = qassay.reconstruct(lambda each: next(devices)(each), target="w:4", seed=1, max_shots=300_000)
+    result = qassay.reconstruct(
+        lambda each: next(devices)(each), target="w:4", method="cross", seed=1, max_shots=300_000
+    )
     assert (result.contradiction, result.target_fidelity, result.rounds) == ("gross", None, 2)
     assert "rounds disagree" in result.warnings[0]
 

@@ -225,7 +225,7 @@ def test_the_figures_of_a_reconstruction_name_their_state(tmp_path):
     result = qassay.reconstruct(qubits=2, device="ising:1", max_shots=2000, seed=1, run=tmp_path)
     with Session.open(tmp_path) as session:
         plots, _ = writing._plots(session, result)
-    assert ["the fit, which is not made positive" in plot.note for plot in plots] == [True, True]
+    assert ["the fit as it is" in plot.note for plot in plots] == [True, True]
 
 
 @pytest.mark.parametrize("task", [qassay.estimate, qassay.verify])

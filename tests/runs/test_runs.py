@@ -230,7 +230,9 @@ def test_files_can_be_read_again_in_the_other_bit_order(task, tmp_path, monkeypa
     def backwards(settings):
         return [{outcome[::-1]: count for outcome, count in each.items()} for each in simulator(settings)]
 
-    qassay.plan(task, vector, run=run, seed=1, **{"estimate": {"epsilon": 0.03}}.get(task, {}))
+    qassay.plan(
+        task, vector, run=run, seed=1, **({"epsilon": 0.03} if task == "estimate" else {"method": "cross"})
+    )
     half = lab.measure(run, backwards, tmp_path / "a.csv", lab.waiting(run)[:5])
     qassay.analyze(run, "a.csv")
     rest = lab.measure(run, backwards, tmp_path / "rest.csv").read_text().partition("\n")[2]

@@ -1,6 +1,7 @@
 """The functions that work on a run folder: `plan`, `analyze`, `export` and `report`."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Never, cast, get_args
@@ -87,8 +88,10 @@ def plan(
     } | unknown
     reading = Reading(bit_order=bit_order, leakage=leakage)
     if one_of("The task", task, get_args(TaskName)) == "reconstruct":
-        chosen = reconstruction_task(task, target, reading, **options)
-        warn_unused("reconstruct takes a state", gate=gate or None)
+        if gate and _is_only_a_state(target):
+            warn_unused("the target is a state", gate=gate)
+            gate = False
+        chosen = reconstruction_task(task, target, reading, run, gate, **options)
     else:
         meant = loading.target(target, gate)
         if readout is not None:
@@ -109,6 +112,17 @@ def plan(
         return replace(
             planned, shots=shots, settings=settings, seconds=chosen.options.seconds(shots, drawn.changes)
         )
+
+
+def _is_only_a_state(target: Any) -> bool:
+    """The first release let `gate` pass with such a target."""
+    with suppress(InputError):
+        loading.gate(target)
+        return False
+    with suppress(InputError):
+        loading.state(target)
+        return True
+    return False
 
 
 def analyze(

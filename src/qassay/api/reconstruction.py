@@ -20,7 +20,7 @@ from qassay.support.arguments import one_of, whole
 def reconstruct(
     device: Any = None,
     qubits: int | None = None,
-    method: ReconstructMethod = "cross",
+    method: ReconstructMethod = "auto",
     max_bond: int | None = None,
     max_shots: int | None = DEFAULT_SHOTS,
     seed: int | None = None,
@@ -40,20 +40,22 @@ def reconstruct(
     leakage: Leakage | None = None,
     readout: Any = False,
     axes: Axes | None = None,
+    gate: bool = False,
 ) -> Reconstruction:
-    """Fit a matrix product operator to the state that a device makes. The result is no certificate.
+    """Fit the mixed state that a device makes, or the channel of its gate. The result is no certificate.
 
     Args:
         device: As for `estimate`, or a built-in mixed state: "ising:T" or "lptn:BOND,SEED".
         qubits: The width of the state, if there is no target.
-        method: "cross", which is adaptive, or "windows", which scales to any width. Counts use windows.
+        method: "auto" gives a physical state by maximum likelihood. "cross", which is adaptive, and "windows"
+            give an operator that need not be positive. With counts, cross stands for windows.
         max_bond: A limit on the bond dimension, which is chosen on held-out shots.
         max_shots: The shots to spend.
         seed: Fixes the drawn settings, and the embedded simulator.
-        target: The state that was meant. It guides the settings, and the fit is checked against it.
+        target: The state or gate that was meant. It guides the settings, and the fit is checked against it.
         window: The neighbouring qubits of each reduced state, from 2 to 10. From 7 on, cross fills them.
-        counts: Counts already taken, in place of a device. Projector counts, means and free axes on up to 6
-            qubits give the likeliest density matrix.
+        counts: Counts already taken, in place of a device. Projector counts, means and free axes serve up to
+            8 qubits.
         bit_order: Where qubit 0 stands in them: "first", "last" as in Qiskit, or "all-last" in bases too.
         run: A folder that keeps the run, and resumes it when the call is repeated.
         noise: The embedded simulator's noise, such as "depolarize=0.02,readout=0.01".
@@ -62,9 +64,11 @@ def reconstruct(
             discarded.
         readout: As for `estimate`. A planned calibration takes a twentieth of the shots.
         axes: As for `estimate`. The fit's own settings are X, Y and Z in any case.
+        gate: Fit the channel of a gate on up to 3 qubits.
 
     Returns:
-        A `Reconstruction`, whose `state` is a `MatrixProductOperator`, with its `held_out_error`.
+        A `Reconstruction`, whose `state` is a `MatrixProductOperator`, and for a gate with a `channel`.
+        Its `compute` gives figures with error bars.
 
     Example:
         >>> result = qassay.reconstruct(target="bell", noise="dephase=0.2", max_shots=50_000, seed=1)
@@ -76,6 +80,8 @@ def reconstruct(
         "reconstruct" if counts is None else "reconstruct-counts",
         target,
         reading,
+        run,
+        gate,
         readout=readout,
         qubits=qubits,
         method=method,

@@ -13,9 +13,10 @@ from qassay.readers import Reading
 from qassay.runs import intake, running
 from qassay.runs.lookup import as_device
 from qassay.runs.running import Folder
+from qassay.runs.session import begun_options
 from qassay.support import notices
 from qassay.support.arguments import whole
-from qassay.targets import Target
+from qassay.targets import Gate, Target
 
 NO_COUNTS = "no counts were given"
 _FOR_MEASURING = ("epsilon", "max_shots", "max_settings", "truncate", "shrinking_noise", "expect", "axes")
@@ -44,13 +45,26 @@ def readout_option(readout: Any, qubits: int, reading: Reading) -> Any:
 
 
 def reconstruction_task(
-    kind: str, target: Any, reading: Reading, qubits: int | None = None, readout: Any = False, **options: Any
+    kind: str,
+    target: Any,
+    reading: Reading,
+    run: Folder,
+    gate: bool = False,
+    qubits: int | None = None,
+    readout: Any = False,
+    **options: Any,
 ) -> Task:
-    meant = None if target is None else loading.state(target)
+    gate = gate or isinstance(target, Gate)
+    meant = None if target is None else (loading.gate if gate else loading.state)(target)
     if qubits is None and meant is None:
         raise InputError("reconstruct needs the number of qubits, or a target. Give qubits.")
     width = whole("qubits", meant.qubits if qubits is None and meant else qubits)
-    return Task.of(kind, meant, qubits=width, readout=readout_option(readout, width, reading), **options)
+    # Cross was the default of the first release, whose calls must still resume their runs.
+    if options.get("method", "auto") == "auto" and (begun := begun_options(run)) and begun.method == "cross":
+        options["method"] = "cross"
+    return Task.of(
+        kind, meant, qubits=width, gate=gate, readout=readout_option(readout, width, reading), **options
+    )
 
 
 def carry_out(

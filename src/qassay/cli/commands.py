@@ -4,18 +4,22 @@ import itertools
 import json
 import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import qassay
 from qassay import papers, sdks
-from qassay.errors import InputError
-from qassay.results import Plan, Reconstruction, Record, Result, Verdict
+from qassay.errors import InputError, QassayError
+from qassay.results import Plan, Quantity, Reconstruction, Record, Result, Verdict
 from qassay.runs import running
+from qassay.support.wording import aligned
 
 _DEVICE_FLAGS = ("circuit", "measured", "layout", "postselect", "yes")
+
+Wanted = Sequence[tuple[str, tuple[Any, ...]]]  # each --compute, with the arguments that it stands for
 
 
 class Console:
@@ -32,10 +36,16 @@ class Console:
             self._warned.add(text)
             self.tell(f"warning: {text}")
 
-    def show(self, record: Any) -> None:
+    def show(self, record: Any, computed: dict[str, Quantity] | None = None) -> None:
         for warning in getattr(record, "warnings", ()):
             self.warn(warning)
-        print(json.dumps(record.to_dict(), indent=2) if self._as_json else record.summary())
+        if self._as_json:
+            more = {"computed": {text: asdict(each) for text, each in computed.items()}} if computed else {}
+            print(json.dumps(record.to_dict() | more, indent=2))
+            return
+        print(record.summary())
+        if computed:
+            print("", *aligned([(text, str(each)) for text, each in computed.items()]), sep="\n")
 
     def show_files(self, paths: list[Path]) -> None:
         names = list(map(str, paths))
@@ -59,18 +69,18 @@ def _task(name: str, arguments: dict[str, Any], console: Console) -> int:
     for flag in ("device", "noise") if name == "plan" else ():
         if arguments.pop(flag, None) is not None:
             console.warn(f"--{flag} is not used: a plan is the same on any device.")
-    output = arguments.pop("output", None)
+    output, wanted = arguments.pop("output", None), arguments.pop("compute", ())
     if output is not None and (Path(output).is_dir() or not Path(output).parent.is_dir()):
         raise InputError(f"Cannot write {output}. Name a file in a folder that exists.")
     record = getattr(qassay, name)(**_with_device(arguments))
     if isinstance(record, Reconstruction) and (output or "run" not in arguments):
         record = running.saved(record, output or _unused_state_file())
-    return _show(record, arguments.get("run"), console)
+    return _show(record, arguments.get("run"), console, wanted)
 
 
 def _analyze(arguments: dict[str, Any], console: Console) -> int:
-    run = arguments.pop("run")
-    return _show(qassay.analyze(run, *arguments.pop("counts"), **arguments), run, console)
+    run, wanted = arguments.pop("run"), arguments.pop("compute", ())
+    return _show(qassay.analyze(run, *arguments.pop("counts"), **arguments), run, console, wanted)
 
 
 def _export(arguments: dict[str, Any], console: Console) -> int:
@@ -105,8 +115,21 @@ def _with_device(arguments: dict[str, Any]) -> dict[str, Any]:
     return arguments | {"device": sdk.named_device(arguments["device"], **flags)}
 
 
-def _show(record: Record, run: str | None, console: Console) -> int:
-    console.show(record)
+def _computed(record: Record, wanted: Wanted, console: Console) -> dict[str, Quantity]:
+    """A figure that cannot be given must not cost the result that was paid for."""
+    computed = {}
+    for text, arguments in wanted:
+        try:
+            if not isinstance(record, Reconstruction):
+                raise InputError("It belongs to a reconstruction.")
+            computed[text] = record.compute(*arguments)
+        except QassayError as error:
+            console.warn(f"--compute {text} is left out. {error}")
+    return computed
+
+
+def _show(record: Record, run: str | None, console: Console, wanted: Wanted) -> int:
+    console.show(record, _computed(record, wanted, console))
     is_waiting = isinstance(record, Plan) or (isinstance(record, Result) and record.status == "more")
     if run and is_waiting:
         console.tell(

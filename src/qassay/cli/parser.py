@@ -11,6 +11,8 @@ from qassay.papers import NAMES
 
 Parser = argparse.ArgumentParser
 
+_QUANTITIES = "purity, entropy:0,1, concurrence:0,1, negativity:0/1,2 or fidelity:STATE"
+
 
 def parse(argv: Sequence[str]) -> dict[str, Any]:
     # Generators such as -XX,-ZZ would pass for a flag, but for the space.
@@ -44,11 +46,12 @@ def build_parser() -> Parser:
     _device_flags(verify)
     _counts_flags(verify, may_be_drawn=True)
 
-    reconstruct = _command(commands, "reconstruct", "fit a matrix product operator to a mixed state")
+    reconstruct = _command(commands, "reconstruct", "fit the mixed state that was made, or a gate's channel")
     _reconstruct_flags(reconstruct)
     _device_flags(reconstruct)
     _counts_flags(reconstruct)
     reconstruct.add_argument("--output", metavar="FILE", help="where to save the state (default: state.npz)")
+    _compute_flag(reconstruct)
 
     plan = commands.add_parser("plan", help="show a task's cost; with --run, write its settings too")
     tasks = plan.add_subparsers(dest="task", required=True, metavar="TASK")
@@ -68,6 +71,7 @@ def build_parser() -> Parser:
     _reading_flags(analyze)
     _measured_flag(analyze)
     _leakage_flag(analyze)
+    _compute_flag(analyze)
 
     export = _command(commands, "export", "write a run's waiting settings as OpenQASM files")
     export.add_argument("run", metavar="DIR", help="the run's folder")
@@ -117,6 +121,27 @@ def _flag_bit(text: str) -> tuple[str | int, int]:
     if not (found := re.fullmatch(r"(.{1,80})=(\d{1,18})", text)):
         raise argparse.ArgumentTypeError(f"{text!r} is not a bit and its value, such as flag=0")
     return int(found[1]) if found[1].isdecimal() else found[1], int(found[2])
+
+
+def _quantity(text: str) -> tuple[str, tuple[Any, ...]]:
+    """The flag's text, and the arguments of `compute` that it stands for."""
+    name, _, rest = text.partition(":")
+    if name == "fidelity" and rest:
+        return text, (name, rest)
+    sides = rest.split("/") if rest else []
+    if len(sides) > {"purity": 1, "entropy": 1, "concurrence": 1, "negativity": 2}.get(name, -1):
+        raise argparse.ArgumentTypeError(f"{text!r} is no quantity. Write {_QUANTITIES}")
+    return text, (name, *map(_indices, sides))
+
+
+def _compute_flag(command: Parser) -> None:
+    command.add_argument(
+        "--compute",
+        type=_quantity,
+        action="append",
+        metavar="WHAT",
+        help=f"a figure of a reconstruction, with error bars: {_QUANTITIES}",
+    )
 
 
 def _measured_flag(command: Parser) -> None:
@@ -214,8 +239,9 @@ def _verify_flags(command: Parser) -> None:
 def _reconstruct_flags(command: Parser) -> None:
     add = command.add_argument
     add("--qubits", type=_number, metavar="N", help="the width of the state")
-    add("--target", help="the state that was meant, to seed the pivots and check the fit")
-    add("--method", help="cross (default) or windows")
+    add("--target", help="the state or gate that was meant, to guide the fit and check it")
+    add("--gate", action="store_true", help="fit the channel of a gate on up to 3 qubits")
+    add("--method", help="auto (default), cross or windows")
     add("--max-bond", type=_number, metavar="N", help="a limit on the bond, which held-out shots choose")
     add("--window", type=_number, metavar="R", help="the neighbouring qubits of each reduced state")
     _readout_flags(command, has_interval=False)

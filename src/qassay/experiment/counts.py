@@ -58,7 +58,7 @@ class Counts(Stored, kind="counts"):
 
     def shots(self, settings: int) -> np.ndarray:
         """The shots that each setting got."""
-        return self.sums(np.ones(len(self.count)), settings).astype(np.int64)
+        return np.bincount(self.setting, self.count, settings).astype(np.int64)
 
     def sums(self, values: np.ndarray, settings: int) -> np.ndarray:
         """For each setting, the sum over its shots of a value given for each row."""

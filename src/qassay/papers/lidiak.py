@@ -116,7 +116,9 @@ def fig6(full: bool, seed: int) -> Findings:
     for name, distances, fidelities in each("States", cases):
         truth = model_state(name, 8)
         device, bond = qassay.Simulator(truth, seed=seed), None if full else _NOISY_BOND
-        refined = qassay.reconstruct(device, 8, max_bond=bond, max_shots=_REPEATS * _BASES, seed=seed)
+        refined = qassay.reconstruct(
+            device, 8, "cross", max_bond=bond, max_shots=_REPEATS * _BASES, seed=seed
+        )
         fits = {"cross alone": _parity_fit(truth, seed), "refined": refined}
         for (stage, fit), distance, fidelity in zip(fits.items(), distances, fidelities, strict=True):
             assert fit.state is not None

@@ -1,6 +1,7 @@
 """The report's figures. They use Matplotlib's objects alone, and leave its global state as it is."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,12 +13,12 @@ from qassay.algebra.tensors import predictions
 from qassay.mixed import MatrixProductOperator
 from qassay.reports.blame import Bars, telling_deviate
 from qassay.reports.stretches import Stretches
-from qassay.results import Result, Verdict, claimed
+from qassay.results import Channel, Result, Verdict, claimed
 from qassay.results.claims import Estimated
 from qassay.support.wording import percent
 
 _BLUE, _PALE, _ORANGE = "#1f5fa8", "#9dbbdd", "#c8551b"
-_THE_FIT = "the fit, which is not made positive, and not its projection density_matrix()"
+_THE_FIT = "the fit as it is, which only the method auto keeps positive"
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +117,20 @@ def bonds(state: MatrixProductOperator) -> Plot:
     return Plot("Bonds", note, figure)
 
 
+def transfer_matrix(channel: Channel) -> Plot:
+    figure = Figure(figsize=(6.4, 5.2), layout="constrained")
+    plane, names = figure.add_subplot(), list(map("".join, product(paulis.LETTERS, repeat=channel.qubits)))
+    image = plane.imshow(channel.transfer_matrix, cmap="RdBu_r", vmin=-1, vmax=1, interpolation="nearest")
+    step = max(len(names) // 16, 1)
+    plane.set_xticks(range(0, len(names), step), names[::step], rotation=90)
+    plane.set_yticks(range(0, len(names), step), names[::step])
+    plane.set(xlabel="input P", ylabel="output Q")
+    figure.colorbar(image, shrink=0.8, label="tr(Q·E(P))/d")
+    return Plot(
+        "Transfer matrix", "The Pauli transfer matrix of the fitted channel, with qubit 0 first.", figure
+    )
+
+
 def correlations(state: MatrixProductOperator, errors: np.ndarray) -> Plot:
     """`errors` are those of XX, YY and ZZ on each pair, and NaN where it was never measured."""
     figure = Figure(figsize=(6.4, 4.4), layout="constrained")
@@ -135,7 +150,7 @@ def correlations(state: MatrixProductOperator, errors: np.ndarray) -> Plot:
             for axis in (plane.xaxis, plane.yaxis):
                 axis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
         figure.colorbar(image, ax=planes, shrink=0.8, label=label)
-    figure.suptitle("the fit, not made positive; white is within noise, grey is unmeasured", fontsize="small")
+    figure.suptitle("by the fit; white is within noise, grey is unmeasured", fontsize="small")
     note = (
         f"Above, ⟨PᵢPⱼ⟩ − ⟨Pᵢ⟩⟨Pⱼ⟩ of {_THE_FIT}. Below, the standard error of measuring each directly, at "
         "most 1/√shots. A correlation within that noise, allowing for the number of pairs, is drawn as zero. "

@@ -21,8 +21,8 @@ from qassay.support.wording import Rows
 _NO_DIAGNOSIS = "These counts do not show where the infidelity sits, by qubit or by setting."
 _NO_CLAIM = "The counts failed a check grossly, so no figure is drawn from them. The warnings say why."
 _NO_ERRORS = (
-    "The figures in the table that come from the fit have no error bars. Only a direct interval has a "
-    "guarantee."
+    "The figures in the table that come from the fit have no error bars here, and only a direct interval has "
+    "a guarantee. `qassay analyze --compute` gives error bars."
 )
 
 
@@ -59,6 +59,8 @@ def _plots(session: Session, result: Result) -> tuple[list[Plot], list[str]]:
     if result.contradiction == "gross":
         return [], [_NO_CLAIM]
     if isinstance(result, Reconstruction):
+        if (channel := result.channel) is not None:
+            return [figures.transfer_matrix(channel)], [_NO_ERRORS]
         if (state := result.state) is None or state.qubits == 1:
             return [], [_NO_ERRORS] * (state is not None)
         errors = diagnosis.correlation_errors(session.history, state.qubits)

@@ -5,12 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from qassay.experiment import History, Measured, Setting, axes
+from qassay.experiment import History, Measured, Request, Setting, axes
 from qassay.experiment.settings import ParitySetting
+from qassay.limits import MAX_DENSE_FIT_QUBITS
 from qassay.protocols.checks.protocol import is_refuted
-from qassay.protocols.reconstruct import likeliest
+from qassay.protocols.reconstruct.direct import from_same_counts
 from qassay.results import Reconstruction, Result, StateEstimate, Verdict, claimed
+from qassay.results.reconstruction import CHAIN, LIKELIHOOD
 from qassay.runs.session import Session
+from qassay.targets import Gate, State
 
 _SUSPICIOUS = 0.9  # a fidelity above this is not worth a second analysis
 _FAR_BETTER = 0.05
@@ -29,6 +32,15 @@ def _ends(result: Result) -> tuple[float, float]:
     return (low, low) if is_one_sided else (low, high)
 
 
+def _lowest(session: Session, history: History) -> float:
+    """The least fidelity that some counts allow. A reconstruction need not be fitted again for that."""
+    target, options = session.task.target, session.task.options
+    if isinstance(options, Request) and isinstance(target, State | Gate):
+        direct = from_same_counts(target, options, history)
+        return 0.0 if direct is None else _ends(direct)[0]
+    return _ends(session.protocol.conclude(history, finished=False))[0]
+
+
 def misreadings(session: Session, result: Result, used: str, has_outcomes: bool = True) -> list[str]:
     """`used` is the order that the counts were read in. Another only feeds a warning, and never the claim.
 
@@ -38,7 +50,9 @@ def misreadings(session: Session, result: Result, used: str, has_outcomes: bool 
     if used != "first" and (is_planned or not has_outcomes):
         used = "last" if is_planned else "all-last"
     is_fit = isinstance(result, Reconstruction) and not (
-        result.method == likeliest.METHOD and result.direct_interval
+        result.method in (LIKELIHOOD, CHAIN)
+        and result.direct_interval
+        and session.protocol.qubits <= MAX_DENSE_FIT_QUBITS
     )
     has_figure = not (options.readout or is_fit)
     is_wrong = result.contradiction == "gross" and is_refuted(session.history, options)
@@ -57,7 +71,7 @@ def misreadings(session: Session, result: Result, used: str, has_outcomes: bool 
     lows = {}
     for name, reread in readings.items():
         if not is_refuted(history := reread(), options):
-            lows[name] = _ends(session.protocol.conclude(history, finished=False))[0] if has_figure else 0
+            lows[name] = _lowest(session, history) if has_figure else 0
     best = max(lows, key=lows.__getitem__, default="")
     if not best or not (is_wrong or lows[best] > _ends(result)[1] + _FAR_BETTER):
         return []

@@ -20,7 +20,7 @@ from qassay.runs import intake, leakage
 from qassay.runs.driver import drive
 from qassay.runs.lookup import SIMULATOR, SimulatedDevice, as_device, takes_any_axes
 from qassay.runs.misreading import misreadings
-from qassay.runs.session import Session, begun_axes
+from qassay.runs.session import Session, begun_options
 from qassay.simulator.device import Simulator
 from qassay.simulator.noise import Noise
 from qassay.support import notices
@@ -37,7 +37,8 @@ POST_SELECTED = (
 def on_device(task: Task, device: Any, noise: str | None, seed: int | None, run: Folder) -> Result:
     real = as_device(device)
     if task.options.axes is None and takes_any_axes(device, real):
-        task = replace(task, options=replace(task.options, axes=begun_axes(run, otherwise="any")))
+        begun = begun_options(run)
+        task = replace(task, options=replace(task.options, axes=begun.axes if begun else "any"))
     if real is None:
         made, how = _simulated(task, device), Noise.of(noise)
         return _on_simulator(task, lambda seed: Simulator(made, how, seed), device or "sim", seed, run)
@@ -164,6 +165,8 @@ def latest(session: Session) -> Result:
             name: tuple(value) if isinstance(value, list) else value for name, value in stored.items()
         }
         known.update(state=mixed.MatrixProductOperator.load(path), state_file=None)
+        if known.get("transfer_matrix"):
+            known["transfer_matrix"] = tuple(map(tuple, known["transfer_matrix"]))
         known.setdefault("target", session.task.target and session.task.target.description)
         return Reconstruction(**known)
     return _as_stored(session)

@@ -14,6 +14,7 @@ import numpy as np
 from qassay.devices.jobs import JobDevice
 from qassay.errors import InputError
 from qassay.experiment import Counts, Measured, Round, Setting
+from qassay.experiment.options import Options
 from qassay.protocols.base import Protocol
 from qassay.protocols.checks.judgement import judged
 from qassay.protocols.checks.protocol import is_refuted
@@ -210,13 +211,13 @@ class Session:
                 files.write_json(self.folder.path / RESULT, result.to_dict())
 
 
-def begun_axes(run: str | Path | None, otherwise: str) -> str | None:
-    """A run goes on with the axes that it began with, whatever its device's default."""
+def begun_options(run: str | Path | None) -> Options | None:
+    """A run goes on with the axes and the method that it began with, whatever the defaults are now."""
     if run is None or not (_as_path(run) / "run.json").exists():
-        return otherwise
+        return None
     folder = RunFolder(Path(run), create=False)
     try:
-        return folder.task().options.axes
+        return folder.task().options
     finally:
         folder.close()
 

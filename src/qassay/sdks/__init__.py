@@ -7,10 +7,11 @@ from qassay.sdks.base import Sdk
 from qassay.sdks.cirq import Cirq
 from qassay.sdks.qiskit import Qiskit
 from qassay.sdks.quimb import Quimb
+from qassay.sdks.qutip import Qutip
 from qassay.sdks.stim import Stim
 from qassay.support.objects import comes_from
 
-SDKS: list[Sdk] = [Qiskit(), Cirq(), Stim(), Quimb()]
+SDKS: list[Sdk] = [Qiskit(), Cirq(), Stim(), Quimb(), Qutip()]
 
 
 def owner(source: Any) -> Sdk:

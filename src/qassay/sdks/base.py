@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
+
 from qassay.devices.jobs import JobDevice
 from qassay.targets import Gate, State
 
@@ -23,6 +25,9 @@ class Sdk:
 
     def state(self, source: Any) -> State | None:
         """From anything but a circuit."""
+
+    def density_matrix(self, source: Any) -> np.ndarray | None:
+        """From a state that may be mixed, with qubit 0 most significant."""
 
     def gate(self, source: Any) -> Gate | None:
         """From anything but a circuit."""

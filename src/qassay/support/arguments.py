@@ -1,7 +1,7 @@
 """Checks on the numbers and choices that users give."""
 
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from qassay.errors import InputError
@@ -29,3 +29,21 @@ def one_of(name: str, value: Any, allowed: Collection[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
         raise InputError(f"{name} must be one of {', '.join(allowed)}; got {value!r}.")
     return value
+
+
+def listed_qubits(width: int, qubits: Sequence[int] | None = None) -> list[int]:
+    sites = list(range(width) if qubits is None else qubits if isinstance(qubits, Iterable) else [qubits])
+    is_whole = all(isinstance(site, numbers.Real) and site in range(width) for site in sites)
+    if not (sites and is_whole) or len(set(sites)) < len(sites):
+        raise InputError(f"List distinct qubits from 0 to {width - 1}; got {sites}.")
+    return list(map(int, sites))
+
+
+def two_sides(
+    width: int, qubits: Sequence[int] = (0,), others: Sequence[int] | None = None
+) -> tuple[list[int], list[int]]:
+    first = listed_qubits(width, qubits)
+    rest = [site for site in range(width) if site not in first]
+    if not rest or not set(second := listed_qubits(width, rest if others is None else others)) <= set(rest):
+        raise InputError("Negativity needs two sides with no qubit in common, such as [0] and [1, 2].")
+    return first, second

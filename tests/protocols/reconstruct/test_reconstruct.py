@@ -106,7 +106,7 @@ def test_a_noisy_ghz_state_comes_out_right_or_with_a_warning(method, qubits):
 
 def test_cross_finds_a_ghz_state_without_a_target():
     device = qassay.Simulator("ghz:6", "depolarize=0.05", seed=1)
-    assert qassay.reconstruct(device, 6, seed=1).state.fidelity("ghz:6") == pytest.approx(
+    assert qassay.reconstruct(device, 6, "cross", seed=1).state.fidelity("ghz:6") == pytest.approx(
         device.fidelity(), abs=0.02
     )
 
@@ -125,12 +125,12 @@ def test_too_small_a_bond_is_warned_of():
 
 
 def test_the_plan_warns_of_unresolved_entries():
-    assert "cannot resolve" in qassay.plan("reconstruct", qubits=20).warnings[0]
+    assert "cannot resolve" in qassay.plan("reconstruct", qubits=20, method="cross").warnings[0]
     assert not qassay.plan("reconstruct", qubits=20, method="windows").warnings
 
 
-@pytest.mark.parametrize("method", ["cross", "windows"])
-@pytest.mark.parametrize(("qubits", "shots"), [(1, 500), (2, 1), (4, 30)])
+@pytest.mark.parametrize("method", ["auto", "cross", "windows"])
+@pytest.mark.parametrize(("qubits", "shots"), [(1, 500), (2, 1), (4, 30), (9, 1), (9, 30)])
 def test_tiny_runs_keep_to_their_shots(method, qubits, shots):
     result = qassay.reconstruct("lptn:4", qubits, method, max_shots=shots, seed=1)
     assert result.shots <= shots
@@ -140,26 +140,30 @@ def test_tiny_runs_keep_to_their_shots(method, qubits, shots):
 def test_cross_runs_through_a_laboratory(tmp_path):
     run, vector = tmp_path / "run", haar_vector(3, 4)
     device = DenseDevice(depolarized(projector(vector), 0.1))
-    qassay.plan("reconstruct", vector, max_shots=100_000, run=run, seed=1)
+    qassay.plan("reconstruct", vector, method="cross", max_shots=100_000, run=run, seed=1)
     while lab.waiting(run):
         result = qassay.analyze(run, lab.measure(run, device, tmp_path / "counts.csv"))
     assert distance(device.rho, qassay.MatrixProductOperator.load(result.to_dict()["state"])) < 0.01
 
 
-def test_randomised_measurements_that_were_already_taken():
+@pytest.mark.parametrize(("method", "most"), [("auto", 0.1), ("windows", 0.06)])
+def test_randomised_measurements_that_were_already_taken(method, most):
     truth, rng = model_state("ising:2", 14), np.random.default_rng(2)
     settings = [
-        Setting("", basis, 40) for basis in set(paulis.to_strings(rng.integers(1, 4, size=(2000, 14))))
+        Setting("", basis, 40)
+        for basis in sorted(set(paulis.to_strings(rng.integers(1, 4, size=(2000, 14)))))
     ]
     counts = dict(zip((s.basis for s in settings), qassay.Simulator(truth, seed=1)(settings), strict=True))
-    assert truth.distance(qassay.reconstruct(qubits=14, counts=counts, max_bond=4).state) < 0.06
+    assert (
+        truth.distance(qassay.reconstruct(qubits=14, method=method, counts=counts, max_bond=4).state) < most
+    )
     few = dict(itertools.islice(counts.items(), 5))
-    assert "lack bases" in qassay.reconstruct(qubits=14, counts=few, max_bond=2).warnings[0]
+    assert "lack bases" in qassay.reconstruct(qubits=14, method=method, counts=few, max_bond=2).warnings[0]
 
 
 def test_real_ions(shared):
     folder = shared / "data" / "ions-3q"
-    result = qassay.reconstruct(target=folder / "target.qasm", counts=folder / "counts.csv")
+    result = qassay.reconstruct(target=folder / "target.qasm", method="windows", counts=folder / "counts.csv")
     assert result.target_fidelity == pytest.approx(0.92, abs=0.025)
 
 

@@ -16,6 +16,7 @@ from qassay.stats.betting import Distribution
 from qassay.support.progress import progress
 from qassay.support.rounding import to_places
 
+_DIVERGED = 1e20
 _INPUT_BITS, _SCORE_BITS = 24, 33
 
 
@@ -70,7 +71,8 @@ def solve(
     direction, last = np.zeros_like(form), 1.0
     with progress("solving", steps) as bar:
         for _ in range(steps):
-            if np.square(residual).sum() < frame.tolerance**2 / form.size**0.5:
+            # It grows without end where some of the form lies outside all that the settings measure.
+            if not frame.tolerance**2 / form.size**0.5 <= np.square(residual).sum() <= _DIVERGED:
                 break
             scaled = inverse * residual
             size = (residual * scaled).sum()

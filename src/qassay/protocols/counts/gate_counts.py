@@ -18,7 +18,7 @@ from qassay.protocols.estimate.estimator import Estimate
 from qassay.targets import Gate
 
 
-def gate_estimate(gate: Gate, data: Dataset, alpha: float) -> Estimate:
+def check_gate_counts(data: Dataset) -> None:
     if not all(setting.prepare for setting in data.settings):
         raise InputError(
             "Counts for a gate need a `prepare` column, with an input such as Z+X- in every row."
@@ -29,6 +29,10 @@ def gate_estimate(gate: Gate, data: Dataset, alpha: float) -> Estimate:
             "states only. For a gate, count all the outcomes of each basis alike, and leave those columns "
             "out."
         )
+
+
+def gate_estimate(gate: Gate, data: Dataset, alpha: float) -> Estimate:
+    check_gate_counts(data)
     if gate.qubits > MAX_TRANSFER_QUBITS:
         raise LimitError(
             f"Counts without a plan can be analysed for gates on up to {MAX_TRANSFER_QUBITS} qubits, and "

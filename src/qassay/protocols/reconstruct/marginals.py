@@ -10,7 +10,8 @@ from qassay.algebra.sites import on_each_site, walsh
 from qassay.experiment import Counts
 from qassay.support.progress import progress
 
-HELD_OUT = 0.2
+HELD_OUT_SHARE = 0.2
+FITTING, HELD_OUT, BOTH = slice(0, 1), slice(1, 2), slice(0, 2)  # of the two folds
 MAX_SUBSET_QUBITS = 12
 
 _CHUNK_ROWS = 2**15
@@ -25,13 +26,14 @@ class Shots:
     bases: np.ndarray
     counts: Counts
     seed: int
+    held_out: float = HELD_OUT_SHARE
 
     def chunks(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Settings, outcomes and (2, rows) counts, for fitting and held out. The split is always the same."""
         counts, rng = self.counts, np.random.default_rng(self.seed)
         for start in range(0, len(counts.count), _CHUNK_ROWS):
             rows = slice(start, start + _CHUNK_ROWS)
-            held = rng.binomial(counts.count[rows], HELD_OUT)
+            held = rng.binomial(counts.count[rows], self.held_out)
             yield (
                 counts.setting[rows],
                 counts.outcomes[rows],
@@ -51,16 +53,18 @@ class Expectations:
         return Expectations(self.strings[keep], self.sums[:, keep], self.shots[:, keep])
 
     def joined(self, other: "Expectations") -> "Expectations":
-        """The measured non-identity strings of both, each once."""
-        both = Expectations(
+        return Expectations(
             np.vstack([self.strings, other.strings]),
             np.hstack([self.sums, other.sums]),
             np.hstack([self.shots, other.shots]),
-        )
-        both = both[np.unique(paulis.row_keys(both.strings), return_index=True)[1]]
-        return both[both.strings.any(axis=1) & (both.shots.sum(axis=0) > 0)]
+        ).distinct()
 
-    def estimates(self, folds: slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
+    def distinct(self) -> "Expectations":
+        """The measured strings other than the identity, each once."""
+        once = self[np.unique(paulis.row_keys(self.strings), return_index=True)[1]]
+        return once[once.strings.any(axis=1) & (once.shots.sum(axis=0) > 0)]
+
+    def estimates(self, folds: slice = BOTH) -> tuple[np.ndarray, np.ndarray]:
         """Values and inverse variances. A string without shots has the value 0 and no weight."""
         sums, shots = self.sums[folds].sum(axis=0), self.shots[folds].sum(axis=0)
         # Few shots can agree by chance, so their spread is judged as if some more had been random.
@@ -93,6 +97,17 @@ def of_strings(data: list[Shots], strings: np.ndarray) -> Expectations:
 
 def of_windows(data: list[Shots], width: int) -> tuple[np.ndarray, np.ndarray]:
     """Sums and shots (2, windows, 4ʷ) of all strings on each run of `width` neighbouring qubits."""
+    return signed(window_histogram(data, width))
+
+
+def signed(histogram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From a `window_histogram` to the sums and shots of its strings."""
+    width = (histogram.shape[-1].bit_length() - 1) // 3
+    return on_each_site(_SIGNS, histogram, width), on_each_site(np.abs(_SIGNS), histogram, width)
+
+
+def window_histogram(data: list[Shots], width: int) -> np.ndarray:
+    """The (2, windows, 8ʷ) counts, with twice the basis code plus the bit as each qubit's digit."""
     qubits, size = data[0].bases.shape[1], 8**width
     histogram = np.zeros((2, qubits - width + 1, size))
     with progress("Tallying", sum(len(part.counts.count) for part in data), "row") as bar:
@@ -105,7 +120,7 @@ def of_windows(data: list[Shots], width: int) -> tuple[np.ndarray, np.ndarray]:
                     for fold in range(2 if qubit >= width - 1 else 0):
                         np.add.at(histogram[fold, qubit - width + 1], key, folds[fold])
                 bar.update(len(setting))
-    return on_each_site(_SIGNS, histogram, width), on_each_site(np.abs(_SIGNS), histogram, width)
+    return histogram
 
 
 def window_tally(sums: np.ndarray, shots: np.ndarray) -> Expectations:

@@ -65,7 +65,6 @@ def _spread(
 
 class Scheme(ABC):
     rounds: int
-    span: int  # the most qubits of a string that must be resolved
 
     def __init__(self, request: Request, shots: int) -> None:
         self._request, self._qubits, self._shots = request, request.qubits, shots
@@ -77,12 +76,31 @@ class Scheme(ABC):
     @abstractmethod
     def propose(self, history: History, rng: np.random.Generator) -> Round | None: ...
 
+    @abstractmethod
+    def cautions(self) -> list[str]:
+        """What the shots will not be enough for."""
+
     def rough(self, history: History, bond: int) -> Iterator[tuple[Mpo, int | None]]:
         """MPOs to refine, beside those that short windows give."""
         return iter(())
 
 
-class Periodic(Scheme):
+class _ByEntries(Scheme):
+    span: int  # the most qubits of a string that must be resolved
+
+    def cautions(self) -> list[str]:
+        # Eq. 17 at a relative error of 1/2, and at a purity of 1, which is the kindest.
+        if (each := self._shots // self.settings()) >= 4 * 2**self.span:
+            return []
+        remedy = "Use the method auto" if self._request.method == "cross" else "Use a shorter window"
+        return [
+            f"About {each:,} shots a setting cannot resolve typical entries on {self.span} qubits: even a "
+            f"pure state needs over 2^{self.span + 2}, unless its entries are few and large. {remedy}, or "
+            "raise max_shots."
+        ]
+
+
+class Periodic(_ByEntries):
     """3ᴿ settings that repeat along the chain measure every window of R qubits at once."""
 
     rounds = 1
@@ -99,7 +117,7 @@ class Periodic(Scheme):
         return None if history else _spread(periodic, self._shots, rng)
 
 
-class ByCross(Scheme):
+class ByCross(_ByEntries):
     """Cross approximation of each window, all in step. The whole chain is the case of a single window."""
 
     rounds = _CROSS_ROUNDS
@@ -173,7 +191,7 @@ class ByCross(Scheme):
                 return every[first], []
             tally = marginals.of_strings(as_shots(history[: done + 1]), every[first])
             # Held-out shots stay out of the pivots too.
-            values, weights = tally.estimates(slice(0, 1))
+            values, weights = tally.estimates(marginals.FITTING)
             pieces = np.split(place, np.cumsum([len(strings) for strings in asked.values()])[:-1])
             answers = {
                 start: (values[piece], np.maximum(weights[piece], 1) ** -0.5)

@@ -8,7 +8,7 @@ import numpy as np
 from qassay.algebra.cross.cross_checks import sampled_distance
 from qassay.algebra.tensors import fitting, mpo
 from qassay.algebra.tensors.mpo import Mpo
-from qassay.protocols.reconstruct.marginals import Expectations
+from qassay.protocols.reconstruct.marginals import FITTING, HELD_OUT, Expectations
 from qassay.support.progress import progress
 
 # Rough MPOs of at most a given bond, each with the window that it came from, if any.
@@ -19,7 +19,6 @@ Data = tuple[np.ndarray, np.ndarray]  # values and weights
 _ABSURD_PURITY = 1.25
 _PATIENCE = 2  # bonds in a row that may bring no gain
 _MOST_SWEEPS = 24
-_FITTING, _HELD_OUT = slice(0, 1), slice(1, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +68,10 @@ def _is_absurd(operator: Mpo) -> bool:
 
 
 def best_fit(tally: Expectations, starts: Starts, max_bond: int, rng: np.random.Generator) -> Fit:
-    strings, data = fitting.Strings(tally.strings), tally.estimates(_FITTING)
+    strings, data = fitting.Strings(tally.strings), tally.estimates(FITTING)
     if not data[1].any():
         data = tally.estimates()
-    # The held-out weights take their spread from the other shots, so that they owe nothing to their own.
-    held_values = tally.estimates(_HELD_OUT)[0]
-    held_weights = tally.shots[1] * np.maximum(data[1] / np.maximum(tally.shots[0], 1), 1)
+    held_values, held_weights = _held_out(tally)
     previous: tuple[Mpo, int | None] = ([np.eye(4)[0].reshape(1, 4, 1)] * tally.strings.shape[1], None)
     best, best_loss, idle = previous, _loss(np.zeros(1), held_values, held_weights), 0
     with progress("Fitting", max_bond, "bond") as bar:
@@ -101,15 +98,28 @@ def best_fit(tally: Expectations, starts: Starts, max_bond: int, rng: np.random.
             is_poor = best_loss > 1.2 * np.count_nonzero(held_weights) + 50
             if idle >= _PATIENCE and not (is_poor and rough):
                 break
-    values, weights = tally.estimates()
-    final = _converged(best[0], strings, (values, weights))
+    return scored(tally, strings, best[0], _converged(best[0], strings, tally.estimates()), best[1])
+
+
+def _held_out(tally: Expectations) -> Data:
+    """The weights take their spread from the other shots, so that they owe nothing to their own."""
+    sharpness = tally.estimates(FITTING)[1] / np.maximum(tally.shots[0], 1)
+    return tally.estimates(HELD_OUT)[0], tally.shots[1] * np.maximum(sharpness, 1)
+
+
+def scored(
+    tally: Expectations, strings: fitting.Strings, trial: Mpo, final: Mpo, window: int | None = None
+) -> Fit:
+    """`trial` was fitted without the held-out shots, and `final` with them."""
+    values, (held_values, held_weights) = tally.estimates()[0], _held_out(tally)
+    loss, fitted = _loss(strings.entries(trial), held_values, held_weights), strings.entries(final)
     size = max(float(held_weights @ values**2), 1e-300)
-    noise = held_weights * np.clip(1 - strings.entries(final) ** 2, 0, 1) / np.maximum(tally.shots[1], 1)
+    noise = held_weights * np.clip(1 - fitted**2, 0, 1) / np.maximum(tally.shots[1], 1)
     return Fit(
-        final,
-        best[1],
-        best_loss / size,
+        list(final),
+        window,
+        loss / size,
         float(noise.sum()) / size,
-        float((best_loss - noise.sum()) / np.sqrt(2 * noise @ noise + 1e-300)),
-        sampled_distance(strings.entries(final), values),
+        float((loss - noise.sum()) / np.sqrt(2 * noise @ noise + 1e-300)),
+        sampled_distance(fitted, values),
     )

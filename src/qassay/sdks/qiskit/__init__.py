@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import stim
 
 from qassay.algebra.matrices import reverse_qubits
@@ -40,6 +41,12 @@ class Qiskit(Sdk):
             )
         vector, slack = amplitudes(source.data)
         return recognise(reverse_qubits(vector), slack).named(f"Qiskit {name}")
+
+    def density_matrix(self, source: Any) -> np.ndarray | None:
+        from qiskit.quantum_info import DensityMatrix
+
+        is_of_qubits = isinstance(source, DensityMatrix) and set(source.dims()) == {2}
+        return reverse_qubits(source.data) if is_of_qubits else None
 
     def gate(self, source: Any) -> Gate:
         from qiskit import circuit, quantum_info

@@ -7,7 +7,7 @@ from qiskit.providers.exceptions import QiskitBackendNotFoundError
 
 from qassay.errors import DeviceError, InputError
 from qassay.sdks.qiskit.device import QiskitDevice
-from qassay.sdks.qiskit.runners.base import need
+from qassay.support.objects import need
 
 _FAR_PAST = 1.5  # times what was approved
 

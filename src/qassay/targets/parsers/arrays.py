@@ -39,7 +39,16 @@ def amplitudes(source: Any) -> tuple[np.ndarray, float]:
     return unit_vector(array), 0.0
 
 
-def _pure_part(array: np.ndarray) -> tuple[np.ndarray, float]:
+def if_mixed(source: Any) -> np.ndarray | None:
+    """A checked density matrix, or None for a pure one and for any other shape."""
+    array = numbers(source)
+    if array.ndim != 2 or array.shape[0] != array.shape[1]:
+        return None
+    matrix = _density_matrix(array)
+    return matrix if _nearest_pure(matrix)[1] > limits.ROUNDING else None
+
+
+def _density_matrix(array: np.ndarray) -> np.ndarray:
     if (qubits := qubits_of(len(array))) > limits.MAX_DENSITY_QUBITS:
         raise LimitError(
             f"A density matrix on {qubits} qubits is past the limit of {limits.MAX_DENSITY_QUBITS}. "
@@ -55,13 +64,22 @@ def _pure_part(array: np.ndarray) -> tuple[np.ndarray, float]:
             "Give a pure density matrix of trace 1, or a state vector."
         )
     matrix /= trace
-    purity = np.vdot(matrix, matrix).real
+    return matrix
+
+
+def _nearest_pure(matrix: np.ndarray) -> tuple[np.ndarray, float]:
     # Every column of a pure state is the vector. One more product removes most of its rounding error.
     vector = matrix @ matrix[:, matrix.diagonal().real.argmax()]
     vector /= np.linalg.norm(vector)
-    matrix -= np.outer(vector, vector.conj())
-    distance = float(np.sqrt(len(matrix)) * np.linalg.norm(matrix) / 2)
+    rest = np.outer(vector, -vector.conj())
+    rest += matrix
+    return vector, float(np.sqrt(len(matrix)) * np.linalg.norm(rest) / 2)
+
+
+def _pure_part(array: np.ndarray) -> tuple[np.ndarray, float]:
+    vector, distance = _nearest_pure(matrix := _density_matrix(array))
     if not distance <= limits.ROUNDING:
+        purity = np.vdot(matrix, matrix).real
         raise InputError(
             f"The target matrix is mixed or too coarsely rounded: its purity is {purity:.7g}, not 1. "
             "A target must be pure: give the vector of the state that was meant."

@@ -13,8 +13,9 @@ from qassay.devices.jobs import JobFailed
 from qassay.sdks.qiskit.circuits.body import active
 from qassay.sdks.qiskit.circuits.compiling import Compiler, restricted
 from qassay.sdks.qiskit.circuits.templates import Pub
-from qassay.sdks.qiskit.runners.base import Runner, Started, need
+from qassay.sdks.qiskit.runners.base import Runner, Started
 from qassay.support import notices
+from qassay.support.objects import need
 
 _OURS = ("shots", "memory", "parameter_binds", "seed_simulator", "noise_model")
 _CLIFFORD = {

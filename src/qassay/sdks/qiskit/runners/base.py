@@ -2,12 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from qassay.errors import DeviceError, InputError
+from qassay.errors import DeviceError
 from qassay.sdks.qiskit.circuits.body import Body
 from qassay.sdks.qiskit.circuits.templates import Pub
 from qassay.sdks.qiskit.runners.batching import Limits
@@ -43,16 +42,6 @@ class Runner(ABC):
 
     def rules_out(self, tag: str, job_id: str | None) -> bool:
         return False
-
-
-def need(module: str, extra: str) -> Any:
-    try:
-        return import_module(module)
-    except ImportError as error:
-        raise InputError(
-            f"This device needs {module.split('.')[0].replace('_', '-')}. "
-            f'Install it with: pip install "qassay[{extra}]"'
-        ) from error
 
 
 def stated(backend: Any, name: str, default: int) -> int:

@@ -9,10 +9,10 @@ from qiskit.providers import BackendV2
 from qassay.errors import InputError
 from qassay.sdks.qiskit.runners import twirling
 from qassay.sdks.qiskit.runners.aer import AerRunner
-from qassay.sdks.qiskit.runners.base import Runner, need
+from qassay.sdks.qiskit.runners.base import Runner
 from qassay.sdks.qiskit.runners.ibm import IBMRunner
 from qassay.sdks.qiskit.runners.samplers import SamplerRunner
-from qassay.support.objects import comes_from
+from qassay.support.objects import comes_from, need
 
 
 def sampler_for(given: Any) -> Any:

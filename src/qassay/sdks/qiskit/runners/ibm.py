@@ -8,10 +8,11 @@ import numpy as np
 from qassay.devices.jobs import JobFailed, JobLost
 from qassay.errors import InputError
 from qassay.sdks.qiskit.circuits.templates import Pub
-from qassay.sdks.qiskit.runners.base import Runner, Started, need, read_result, stated
+from qassay.sdks.qiskit.runners.base import Runner, Started, read_result, stated
 from qassay.sdks.qiskit.runners.batching import Limits
 from qassay.sdks.qiskit.runners.twirling import with_own_options
 from qassay.support import notices
+from qassay.support.objects import need
 
 _ENDINGS = {"ERROR": "failed", "CANCELLED": "was cancelled"}
 

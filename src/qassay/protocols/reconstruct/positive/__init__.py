@@ -1,0 +1,1 @@
+"""The method `auto`: states and channels that are physical by construction, by maximum likelihood."""
