@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 import stim
+from qiskit import QuantumCircuit
 
 # A child's own account of its peak, since the kernel's per-child figure starts from the parent's size.
 _CHILD = """
@@ -46,6 +47,17 @@ def random_clifford_circuit(qubits, seed, layers=30):
         for qubit in range(qubits):
             circuit.append(str(rng.choice(["H", "S", "SQRT_X", "C_XYZ"])), [qubit])
         circuit.append("CX", rng.permutation(qubits).tolist())
+    return circuit
+
+
+def layered(qubits, depth, seed):
+    """Random rotations, between layers of CX on alternating pairs of neighbours."""
+    rng, circuit = np.random.default_rng(seed), QuantumCircuit(qubits)
+    for layer in range(depth + 1):
+        for qubit in range(qubits):
+            circuit.u(*rng.uniform(0, 2 * np.pi, 3), qubit)
+        for qubit in range(layer % 2, qubits - 1, 2) if layer < depth else ():
+            circuit.cx(qubit, qubit + 1)
     return circuit
 
 
