@@ -1,10 +1,13 @@
 """Small matrices applied to every qubit of a table, along its last axis."""
 
+from functools import reduce
+
 import numpy as np
 
 from qassay.support.progress import progress
 
 _CACHED_ENTRIES = 2**14
+_GROUPED_FROM, _GROUP = 11, 4  # qubits; in wide tables a few sites at a time keep the product in BLAS
 
 
 def on_each_site(matrix: np.ndarray, values: np.ndarray, sites: int) -> np.ndarray:
@@ -26,10 +29,24 @@ def on_each_site(matrix: np.ndarray, values: np.ndarray, sites: int) -> np.ndarr
 
 def site_by_site(matrices: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Apply a 2×2 matrix of its own to each qubit: (n, 2, 2) for all m rows of `values`, or (n, m, 2, 2)."""
+    if len(matrices) >= _GROUPED_FROM:
+        for group in np.array_split(matrices, -(-len(matrices) // _GROUP)):
+            block = reduce(_kron, group)
+            values = values.reshape(len(values), block.shape[-1], -1).mT @ block.mT
+        return values.reshape(len(values), -1)
     for matrix in matrices:
         # Each turn moves a qubit to the end, so the order is restored after the last.
         values = (matrix @ values.reshape(len(values), 2, -1)).swapaxes(1, 2)
     return values.reshape(len(values), -1)
+
+
+def _kron(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Over the last two axes of square matrices."""
+    product, size = (
+        left[..., :, None, :, None] * right[..., None, :, None, :],
+        left.shape[-1] * right.shape[-1],
+    )
+    return np.asarray(product.reshape(*product.shape[:-4], size, size))
 
 
 def walsh(values: np.ndarray) -> np.ndarray:

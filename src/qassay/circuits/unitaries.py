@@ -125,6 +125,11 @@ def operations(circuit: QuantumCircuit) -> list[Operation]:
     return found
 
 
+def decomposed(matrix: np.ndarray) -> list[Operation]:
+    """A unitary from one-qubit gates and CX, up to a phase."""
+    return operations(qs_decomposition(reverse_qubits(matrix)))
+
+
 def in_pairs(steps: Sequence[Operation]) -> list[Operation]:
     """The same unitary from gates on at most two qubits, with runs on one pair multiplied out."""
     paired: list[Operation] = []
@@ -132,8 +137,7 @@ def in_pairs(steps: Sequence[Operation]) -> list[Operation]:
     for matrix, sites in steps:
         pieces = [(matrix, sites)]
         if len(sites) > 2:
-            split = operations(qs_decomposition(reverse_qubits(matrix)))
-            pieces = [(gate, tuple(sites[place] for place in places)) for gate, places in split]
+            pieces = [(gate, tuple(sites[place] for place in places)) for gate, places in decomposed(matrix)]
         for piece in pieces:
             places = {latest.get(site) for site in piece[1]}
             if len(places) == 1 and (place := places.pop()) is not None:

@@ -15,7 +15,7 @@ from qassay.runs import format_1
 from qassay.runs.records import Part, Ticket
 from qassay.support import files
 from qassay.support.records import Arrays, Stored
-from qassay.targets.storage import from_stored
+from qassay.targets.storage import from_stored, stored_forms
 
 FORMAT = 2
 RESULT = "result.json"
@@ -65,7 +65,7 @@ class RunFolder:
         return (self.path / _MANIFEST).is_file()
 
     def begin(self, task: Task, entropy: int, tag: str) -> None:
-        files.write_arrays(self.path / _TARGET, task.target_arrays)
+        files.write_arrays(self.path / _TARGET, task.target_arrays | stored_forms(task.target))
         manifest = {
             "format": FORMAT,
             "versions": installed_versions(),

@@ -10,6 +10,8 @@ import numpy as np
 
 from qassay.algebra import cones
 from qassay.algebra.matrices import Operation
+from qassay.algebra.stabilizer.hypergraph import Hypergraph
+from qassay.algebra.stabilizer.rotations import RotatedClifford
 from qassay.algebra.tensors import mps
 from qassay.support.records import Arrays
 from qassay.support.wording import counted
@@ -28,6 +30,7 @@ class Target(ABC):
     # most this much, so every interval is widened by it.
     slack: float = 0.0
     cautions: tuple[str, ...] = ()  # about how it was read, to be given before any shot is spent
+    rotated: RotatedClifford | None = None  # if its circuit is Clifford apart from a few rotations
     # Named targets build their circuit on demand, so that naming one does not import Qiskit.
     make_circuit: "Callable[[], QuantumCircuit] | None" = None
 
@@ -35,6 +38,11 @@ class Target(ABC):
     def circuit(self) -> "QuantumCircuit | None":
         """The unitary circuit that the target came from, if any. Its qubit k is qubit k here."""
         return self.make_circuit() if self.make_circuit else None
+
+    @property
+    def has_circuit(self) -> bool:
+        """Without building it."""
+        return self.make_circuit is not None or self.circuit is not None
 
     def named(self, label: str) -> Self:
         self.label = label
@@ -51,7 +59,7 @@ class Target(ABC):
 
     @abstractmethod
     def to_arrays(self) -> Arrays:
-        """What `from_arrays` needs, apart from the label, slack and circuit."""
+        """What `from_arrays` needs, apart from the label, the slack, and what its circuit shows."""
 
     @classmethod
     @abstractmethod
@@ -64,6 +72,8 @@ class Target(ABC):
 
 class State(Target):
     """A pure state. Build one with `qassay.state`."""
+
+    hypergraph: Hypergraph | None = None  # if it is seen to be such a state, and is no stabilizer state
 
     @abstractmethod
     def vector(self) -> np.ndarray:

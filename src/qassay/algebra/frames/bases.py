@@ -61,6 +61,16 @@ def covering_bases(needed: np.ndarray) -> np.ndarray:
     return np.asarray(bases[chosen])
 
 
+def telling_bases(weights: np.ndarray, most: int) -> np.ndarray:
+    """Up to so many bases that measure the most of the 4ⁿ Paulis' weights, chosen greedily."""
+    qubits = (len(weights).bit_length() - 1) // 2
+    bases, left, chosen = all_bases(qubits), weights.copy(), list[np.ndarray]()
+    while len(chosen) < most and (gains := on_each_site(_MEASURES, left, qubits).round(9)).any():
+        chosen.append(bases[gains.argmax()])
+        left[measured_paulis(chosen[-1][None])] = 0
+    return np.array(chosen)
+
+
 def bases_for(codes: np.ndarray) -> list[str]:
     """Bases that measure some Paulis. Z, which needs no rotation, stands where they have an I."""
     return paulis.to_strings(np.where(codes == 0, 3, codes))

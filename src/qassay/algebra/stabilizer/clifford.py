@@ -70,7 +70,7 @@ def _split(data: bytes, width: int) -> tuple[stim.Tableau, list[np.ndarray | Non
     left, sizes, right = np.linalg.svd(rests)
     best = sizes[:, 1].argmin()
     factors = [_nearest_unitary(left[best, :, 0]), _nearest_unitary(right[best, 0])]
-    distance = _distance(matrix, np.kron(*factors) @ unitaries[best])
+    distance = distance_up_to_phase(matrix, np.kron(*factors) @ unitaries[best])
     if distance > limits.ROUNDING:
         return None
     gate, remainders = tableaus[best].copy(), list[np.ndarray | None](factors)
@@ -84,7 +84,7 @@ def _split(data: bytes, width: int) -> tuple[stim.Tableau, list[np.ndarray | Non
 
 def nearest_clifford(matrix: np.ndarray) -> tuple[stim.Tableau, float] | None:
     snapped = _snap(matrix)
-    if (distance := _distance(matrix, snapped)) > limits.ROUNDING:
+    if (distance := distance_up_to_phase(matrix, snapped)) > limits.ROUNDING:
         return None
     try:
         tableau = stim.Tableau.from_unitary_matrix(snapped, endian="big")
@@ -110,7 +110,7 @@ def _nearest_unitary(entries: np.ndarray) -> np.ndarray:
     return np.asarray(left @ right)
 
 
-def _distance(matrix: np.ndarray, other: np.ndarray) -> float:
+def distance_up_to_phase(matrix: np.ndarray, other: np.ndarray) -> float:
     phase = np.exp(1j * np.angle(np.vdot(other, matrix)))
     distance = float(np.linalg.norm(matrix - phase * other, 2))
     return distance if distance > limits.NOISE else 0.0

@@ -93,11 +93,17 @@ def products_of(generators: Sequence[Pauli], codes: np.ndarray, ignore_z: bool =
     return found
 
 
-def parity(generators: Sequence[Pauli], product: int) -> tuple[int, int]:
-    """The qubits that a product acts on, and the parity that their outcomes have on the state."""
+def multiplied(generators: Sequence[Pauli], product: int) -> Pauli:
+    """The product of the generators that a bit mask marks."""
     x = z = power = 0
     for index in set_bits(product):
         more_x, more_z, more_power = generators[index]
         power += more_power + 2 * (z & more_x).bit_count()
         x, z = x ^ more_x, z ^ more_z
+    return x, z, power
+
+
+def parity(generators: Sequence[Pauli], product: int) -> tuple[int, int]:
+    """The qubits that a product acts on, and the parity that their outcomes have on the state."""
+    x, z, power = multiplied(generators, product)
     return x | z, (power - (x & z).bit_count()) % 4 // 2

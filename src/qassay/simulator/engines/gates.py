@@ -11,9 +11,10 @@ from qassay.algebra.stabilizer import parities
 from qassay.errors import InputError, LimitError
 from qassay.experiment import Counts, axes
 from qassay.simulator.engines.base import IMPOSSIBLE, Engine, Measurements
-from qassay.simulator.engines.parities import along_paulis, readable_products
+from qassay.simulator.engines.parities import along_paulis
+from qassay.simulator.engines.rotated import RotatedSampler, check_axes
 from qassay.support.rounding import shares
-from qassay.targets import CliffordGate, Gate, StabilizerState, inputs
+from qassay.targets import CircuitGate, CliffordGate, Gate, StabilizerState, inputs
 
 _CHUNK_AMPLITUDES = 2**18
 _MATRIX_IS_FASTER_QUBITS = 8
@@ -44,8 +45,14 @@ class DenseGateEngine(Engine):
 
 
 class CliffordGateEngine(DenseGateEngine):
-    def __init__(self, gate: CliffordGate) -> None:
+    """Also for a gate that is too wide for a matrix, and has a few rotations after its Clifford."""
+
+    def __init__(self, gate: CliffordGate | CircuitGate) -> None:
         super().__init__(gate)
+        self._sampler = RotatedSampler(gate.qubits, gate.rotated)
+        if isinstance(gate, CircuitGate):
+            assert gate.rotated is not None
+            gate = CliffordGate(gate.rotated.tableau)
         self._tableau = gate.tableau
         # The images of X, Y and Z on each qubit generate the output of every product input.
         single = np.eye(gate.qubits, dtype=np.uint8)
@@ -59,32 +66,14 @@ class CliffordGateEngine(DenseGateEngine):
         inputs.check_products(free, self._qubits)
         if free and not along_paulis(axes.input_directions(free).reshape(-1, 3)):
             raise LimitError(
-                f"A Clifford gate on more than {limits.MAX_GATE_QUBITS} qubits can be simulated only on "
+                f"A gate on more than {limits.MAX_GATE_QUBITS} qubits can be simulated only on "
                 "stabilizer inputs, and some of these are off the Pauli axes. Use inputs such as Z+X-Y+."
             )
-        if not is_pauli:
-            raise LimitError(
-                f"A Clifford gate on more than {limits.MAX_GATE_QUBITS} qubits can be simulated only "
-                "along X, Y and Z. Use those axes, and leave `rotate`, `phase` and `wander` out of the noise."
-            )
-        return (self._sample_setting(asked, index, rng) for index in range(len(asked.shots)))
-
-    def _sample_setting(self, asked: Measurements, index: int, rng: np.random.Generator) -> Counts:
-        """Outcomes are uniform among those that satisfy the stabilizers which the basis measures."""
-        directions, shots = asked.axes[asked.codes[index]], int(asked.shots[index])
-        generators, constraints = self._output(asked.prepare[index]), parities.Span()
-        is_x, is_z = parities.to_integers(np.array(paulis.to_bits(np.abs(directions).argmax(axis=1) + 1)))
-        rows = [(x & is_z ^ z & is_x) << self._qubits | 1 << k for k, (x, z, _) in enumerate(generators)]
-        for product in readable_products(rows, self._qubits):
-            constraints.add(*parities.parity(generators, product))
-        # One integer holds a qubit's outcomes in all the shots. Each constraint sets its last qubit.
-        columns = parities.to_integers(rng.integers(2, size=(self._qubits, shots), dtype=np.uint8))
-        for length, (support, odd) in sorted(constraints.rows.items()):
-            columns[length - 1] = odd * (2**shots - 1)
-            for qubit in parities.set_bits(support ^ 1 << length - 1):
-                columns[length - 1] ^= columns[qubit]
-        bits = parities.from_integers(columns, shots).T ^ (directions.sum(axis=1) < 0)
-        return Counts(np.full(shots, index), np.ascontiguousarray(bits), np.ones(shots, np.int64))
+        check_axes(asked)
+        return (
+            self._sampler.sample(self._sampler.extended(self._output(prepare)), asked, index, rng)
+            for index, prepare in enumerate(asked.prepare)
+        )
 
     def _output(self, prepare: str) -> list[parities.Pauli]:
         """The generators of the output state."""

@@ -7,7 +7,7 @@ import stim
 
 from qassay import limits
 from qassay.algebra import paulis
-from qassay.algebra.stabilizer import clifford
+from qassay.algebra.stabilizer import clifford, hypergraph
 from qassay.targets import CliffordGate, Gate
 from qassay.targets.base import State
 from qassay.targets.gates import DenseGate
@@ -20,7 +20,9 @@ _RECOGNISED_QUBITS = 8  # the widest matrix that is tested for being Clifford
 
 def recognise(vector: np.ndarray, slack: float = 0.0) -> State:
     """The most structured state within rounding of a unit vector. Its distance is added to `slack`."""
-    target = _structured(vector) or DenseState(vector)
+    if (target := _structured(vector)) is None:
+        target = DenseState(vector)
+        target.hypergraph = hypergraph.from_vector(vector)
     target.slack += slack
     return target
 

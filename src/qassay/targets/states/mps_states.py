@@ -1,4 +1,4 @@
-"""Wide states that are not Clifford: matrix product states, and shallow circuits with no small MPS."""
+"""Wide states of little entanglement, held as a matrix product state."""
 
 from collections.abc import Sequence
 from typing import Self
@@ -7,7 +7,6 @@ import numpy as np
 
 from qassay import limits
 from qassay.algebra.tensors import mps
-from qassay.errors import LimitError
 from qassay.experiment.axes import bloch_vector
 from qassay.support.progress import progress
 from qassay.support.records import Arrays
@@ -51,31 +50,3 @@ class MpsState(State):
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
         return cls(mps.from_arrays(arrays))
-
-
-class ShallowState(State):
-    """Known only by its circuit, which is all that the light-cone bound needs."""
-
-    kind = "shallow"
-
-    def __init__(self, qubits: int, fingerprint: str) -> None:
-        self.qubits, self._fingerprint = qubits, fingerprint
-
-    def vector(self) -> np.ndarray:
-        raise self._too_entangled()
-
-    def sample_paulis(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        raise self._too_entangled()
-
-    def _too_entangled(self) -> LimitError:
-        return LimitError(
-            f"{self.label} needs an MPS of bond over {limits.MAX_MPS_BOND}. Only the method light-cone "
-            "can judge it, on a device other than the embedded simulator."
-        )
-
-    def to_arrays(self) -> Arrays:
-        return {"qubits": np.array(self.qubits), "fingerprint": np.array(self._fingerprint)}
-
-    @classmethod
-    def from_arrays(cls, arrays: Arrays) -> Self:
-        return cls(int(arrays["qubits"]), str(arrays["fingerprint"]))
