@@ -74,3 +74,17 @@ def cell(value):
     if isinstance(value, str):
         return value
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e11 else f"{value:.3g}"
+
+
+def doped(qubits, layers, rotations, seed, angle=np.pi / 4):
+    """Random Cliffords on each qubit and CX between random pairs, with a few Z rotations among them."""
+    rng, circuit = np.random.default_rng(seed), QuantumCircuit(qubits)
+    after = np.linspace(0, layers, rotations + 2)[1:-1].astype(int).tolist()
+    for layer in range(layers):
+        for qubit in range(qubits):
+            getattr(circuit, rng.choice(["h", "s", "sx"]))(qubit)
+        for control, target in rng.permutation(qubits)[: qubits // 2 * 2].reshape(-1, 2).tolist():
+            circuit.cx(control, target)
+        for _ in range(after.count(layer)):
+            circuit.rz(angle, int(rng.integers(qubits)))
+    return circuit

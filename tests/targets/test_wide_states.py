@@ -4,8 +4,9 @@ import lab
 import numpy as np
 import pytest
 import quimb.tensor
+from circuits_to_assay import vector_of
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import Operator, Statevector, random_unitary
+from qiskit.quantum_info import Operator, random_unitary
 from reference import PAULI, DenseDevice, fidelity, haar_vector, holds, kron, most_misses, spoiled
 from scipy.stats import chisquare
 
@@ -28,10 +29,6 @@ def layered(qubits, *layers):
 
 def brickwork(qubits, depth=2):
     return layered(qubits, *([(q, q + 1) for q in range(layer % 2, qubits - 1, 2)] for layer in range(depth)))
-
-
-def vector_of(circuit):
-    return Statevector(circuit).reverse_qargs().data
 
 
 def test_the_chain_sampler_matches_the_dense_distribution():
@@ -79,7 +76,7 @@ def test_bad_chains_are_refused(cores, cause):
 
 
 def test_a_deep_wide_circuit_is_refused():
-    with pytest.raises(qassay.LimitError, match="bond over 64"):
+    with pytest.raises(qassay.LimitError, match=r"bond over 64.*came closest: any state of up to 22"):
         qassay.state(brickwork(30, depth=12))
 
 
@@ -88,7 +85,8 @@ def test_a_wide_chain_with_little_magic_gets_a_value(tmp_path):
     circuit.ry(1.1, 0)
     circuit.cx(range(29), range(1, 30))
     circuit.t(7)
-    result = qassay.estimate(circuit, noise="depolarize=0.01", epsilon=0.05, seed=1, run=tmp_path)
+    cores = qassay.state(circuit).cores()
+    result = qassay.estimate(cores, noise="depolarize=0.01", epsilon=0.05, seed=1, run=tmp_path)
     assert (result.method, result.status) == ("importance", "done")
     assert holds(result.interval, result.true_fidelity)
     assert qassay.analyze(tmp_path).interval == result.interval

@@ -126,21 +126,40 @@ def draw_listed(
     return np.flatnonzero(times), times[times > 0]
 
 
-class Strategy(ABC):
-    """A state of fidelity F fails a drawn test with a probability from `gap` to `steepest` times 1 − F.
-
-    Where the two are equal the strategy is exact, and its failures also estimate F.
-    """
+class GappedScores(ABC):
+    """On a state of fidelity F, the mean score falls short of 1 by `gap` to `steepest` times 1 − F."""
 
     name: str
     gap: float
     steepest: float
     variety: Variety
     slack = 0.0  # how far F may be off in that statement
+    bias = 0.0  # and how far the mean may
+    span: tuple[float, float]
 
     @abstractmethod
     def sample(self, draws: int, rng: np.random.Generator, merge: bool) -> Draws:
-        """Independent tests, scoring 1 for a pass and 0 for a failure."""
+        """Independent draws, with equal ones in one row if `merge`."""
+
+    @abstractmethod
+    def forecast(self, fidelity: float) -> Distribution:
+        """One shot's score on a typical state of some fidelity."""
+
+    def typical_shortfall(self, fidelity: float) -> float:
+        return min((self.gap + self.steepest) / 2 * (1 - fidelity), 1.0)
+
+
+class Strategy(GappedScores):
+    """Tests that score 1 for a pass and 0 for a failure.
+
+    Where `gap` and `steepest` are equal the strategy is exact, and its failures also estimate F.
+    """
+
+    span = (0.0, 1.0)
+
+    def forecast(self, fidelity: float) -> Distribution:
+        failing = self.typical_shortfall(fidelity)
+        return Distribution(np.array(self.span), np.array([failing, 1 - failing]))
 
 
 @dataclass(frozen=True)

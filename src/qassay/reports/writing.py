@@ -7,7 +7,7 @@ import numpy as np
 
 from qassay.errors import InputError
 from qassay.experiment.rounds import complete_rounds
-from qassay.protocols.estimate.cone_bound import ConeBound
+from qassay.protocols.estimate.bounds.cone_bound import ConeBound
 from qassay.reports import diagnosis, figures, page
 from qassay.reports.figures import Plot
 from qassay.reports.stretches import stretches

@@ -43,6 +43,10 @@ class Estimated(Result):
         return rows
 
 
+def _bounds_only(value: float | None, interval: Interval) -> Rows:
+    return [("answer", "bounds, not a value")] * (value is None and tuple(interval) != (0, 1))
+
+
 def _preparation(sensitivity: float | None) -> Rows:
     if sensitivity is None:
         return []
@@ -83,6 +87,7 @@ class StateEstimate(Estimated):
     def findings(self) -> Rows:
         rows = [
             ("fidelity", claim(self.fidelity, self.interval, self.confidence)),
+            *_bounds_only(self.fidelity, self.interval),
             *self._qualifiers("raw fidelity"),
         ]
         return [*rows, ("entanglement", "proven across every cut")] if self.entangled else rows
@@ -131,6 +136,7 @@ class GateEstimate(Estimated):
         diamond = math.ceil(1000 * self.diamond_bound) / 1000
         rows = [
             ("process fidelity", claim(self.process_fidelity, self.process_interval, self.confidence)),
+            *_bounds_only(self.process_fidelity, self.process_interval),
             *self._qualifiers("raw process fidelity"),
             ("average fidelity", claim(self.average_fidelity, self.average_interval, self.confidence)),
             ("diamond distance", f"at most {diamond:g}, where 2 is the largest possible"),

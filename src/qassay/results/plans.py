@@ -6,7 +6,7 @@ from qassay.errors import InputError
 from qassay.results.base import Record
 from qassay.stats.acceptance import chance_of_at_most
 from qassay.support.arguments import real
-from qassay.support.wording import Interval, Rows, aligned, duration, html_table
+from qassay.support.wording import Interval, Rows, aligned, counted, duration, html_table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +43,9 @@ class Plan(Record):
         target, method, warnings, advice: As in a `Result`.
         shots, settings, rounds, seconds: The forecast. `seconds` goes by the clock that you gave.
         epsilon: For an estimate, the half-width that the limits allow.
+        answer: For an estimate, "value" or "bounds".
+        expected_bounds: Where the answer is bounds, about what they would be at a fidelity of 0.9.
+        shots_by_rotations: For Pauli paths, some numbers of the circuit's rotations, each with its shots.
         alternatives: For an estimate of a gate, what each method would cost.
         gap, steepest, allowed_failures: For a verification by pass-or-fail tests. A copy of fidelity F fails
             with a chance from `gap` to `steepest` times 1 − F.
@@ -63,6 +66,9 @@ class Plan(Record):
     estimate_shots: int | None = None
     steepest: float | None = None
     pass_chances: tuple[tuple[float, float, float], ...] = ()
+    answer: str | None = None
+    expected_bounds: Interval | None = None
+    shots_by_rotations: tuple[tuple[int, int], ...] = ()
 
     def pass_chance(self, fidelity: float) -> Interval:
         """The least and the most chance that a device of this fidelity is accepted, whatever its noise."""
@@ -92,12 +98,19 @@ class Plan(Record):
 
     def rows(self) -> Rows:
         rows = [*self._heading(), ("method", self.method)]
+        if self.expected_bounds is not None:
+            ends = "[{:.2f}, {:.2f}]".format(*self.expected_bounds)
+            rows.append(("answer", f"bounds, not a value: about {ends} at a fidelity of 0.9"))
         if self.gap is not None:
             rows.append(("gap", f"{self.gap:.4f}"))
             rows.append(("copies", f"{self.shots:,}, of which {self.allowed_failures:,} may fail"))
         else:
             rows += [("gap", "none: the test uses scores")] * (self.nonlocal_copies is not None)
             rows.append(("shots", f"about {self.shots:,}"))
+        for place, (count, shots) in enumerate(self.shots_by_rotations):
+            rows.append(
+                ("" if place else "by rotations", f"{shots:,} shots with {counted(count, 'rotation')}")
+            )
         for place, (fidelity, least, most) in enumerate(self.pass_chances):
             chance = " to ".join(dict.fromkeys(f"{end:.0%}" for end in (least, most)))
             rows.append(("" if place else "chance to pass", f"{chance} at a fidelity of {fidelity:.10g}"))
@@ -107,5 +120,9 @@ class Plan(Record):
             rows.append(("an estimate instead", f"about {self.estimate_shots:,} shots"))
         time = "unknown without a clock" if self.seconds is None else f"about {duration(self.seconds)}"
         rows += [("settings", f"about {self.settings:,}"), ("rounds", f"about {self.rounds}"), ("time", time)]
-        rows += [] if self.epsilon is None else [("half-width", f"{self.epsilon:.3g}")]
+        rows += (
+            []
+            if self.epsilon is None
+            else [("margin" if self.expected_bounds else "half-width", f"{self.epsilon:.3g}")]
+        )
         return [*rows, *self._advice()]

@@ -39,7 +39,7 @@ CASES = [
     ("ghz-tests", "ghz:3", {}),
     ("projection", haar_vector(1, 3), {}),
     ("parity-scan", "ghz:5", {"max_settings": 6}),
-    (None, "cluster:5", {"max_settings": 12, "max_shots": 3000}),
+    ("tuned-few-bases", "cluster:5", {"max_settings": 25, "max_shots": 3000}),
     ("flammia-liu", haar_vector(2, 8), {"method": "flammia-liu"}),
     ("flammia-liu", haar_vector(2, 8), {"method": "flammia-liu", "truncate": 0.02}),
 ]

@@ -192,7 +192,7 @@ def test_a_laboratorys_run_shows_the_fidelity_against_time(in_order, tmp_path):
 @pytest.mark.parametrize(
     ("target", "options", "cause"),
     [
-        ("haar:13,1", {}, "in_order works under the method auto"),
+        ("w:200", {"method": "flammia-liu"}, "in_order works under the method auto"),
         ("bell", {"method": "flammia-liu"}, "in_order works under the method auto"),
         ("bell", {"counts": {"ZZ": {"00": 5}}}, "without its plan"),
         ("bell", {"leakage": "discard"}, "breaks the order"),

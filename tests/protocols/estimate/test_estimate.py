@@ -103,7 +103,7 @@ def test_the_ion_example_fits_five_minutes():
 
 def test_a_hopeless_run_is_refused_and_a_long_one_announced():
     with pytest.raises(qassay.LimitError, match="max_shots"):
-        qassay.estimate("haar:16,1", lambda settings: pytest.fail("measured"))
+        qassay.estimate("haar:23,1", lambda settings: pytest.fail("measured"))
     assert "will take about" in qassay.plan("estimate", "haar:3,1", epsilon=5e-4).warnings[0]
 
 

@@ -63,6 +63,7 @@ class ListedTests(Strategy):
         elsewhere = np.eye(len(vector)) - np.outer(vector, vector.conj())
         shortfall = -float(np.linalg.eigvalsh(failing - self.gap * elsewhere)[0])
         self.slack = max(shortfall, 0.0) / max(self.gap, 1e-300)
+        self.bias = 4 * float(np.linalg.norm(failing @ vector))
 
     @property
     def is_pauli(self) -> bool:

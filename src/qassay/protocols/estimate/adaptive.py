@@ -60,6 +60,10 @@ class Adaptive(Estimator):
         self._is_hopeful = is_hopeful  # whether it competes with a design that gains much on a good device
         self.name, self._tuner, self._goal = name, Tuner(family, goal), goal
 
+    @property
+    def epsilon(self) -> float:
+        return self._goal.epsilon
+
     def forecast(self) -> Cost:
         return (
             self.blind_forecast() if isinstance(self._goal, ThresholdGoal) else self._cost(Guess(FIRST_GUESS))
@@ -78,7 +82,7 @@ class Adaptive(Estimator):
         changes = sum(design.variety.seen(draws * share / sum(shares)) for share in shares)
         shots = draws * design.shots_a_draw(size.repeats)
         settings = min(design.variety.seen(draws), self._goal.setting_limit)
-        return Cost(shots, settings, changes, len(shares), size.half_width)
+        return Cost(shots, settings, changes, len(shares), size.half_width, below=size.below)
 
     def propose(self, history: History, rng: np.random.Generator) -> Round | None:
         return None if history and self.estimate(history).reached else self.next_round(history, rng)

@@ -7,10 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from qassay.experiment import History, Round
+from qassay.designs.guesses import FIRST_GUESS
+from qassay.experiment import Goal, History, Round
 from qassay.experiment.contradictions import FALSE_ALARMS, Contradiction
+from qassay.experiment.options import ThresholdGoal
 from qassay.protocols.checks.judgement import no_state_explains
 from qassay.support.wording import Interval
+
+_NEXT_TO_NOTHING = 0.05
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,20 @@ class Cost:
     half_width: float
     refusal: str = ""  # why the run must not start, if it must not
     remedy: str = ""  # what would make it cheaper, besides a wider interval
+    below: float | None = None  # how far the lower end lies under the mean, where half_width may be clipped
+    bounds: Interval | None = None  # the expected ends, where the answer is no value
+    accepts_expected: bool = (
+        True  # whether, for a verification, the ends clear the threshold on a good device
+    )
+
+    @property
+    def margin(self) -> float:
+        return self.half_width if self.below is None else self.below
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether the lower end is expected to be about 0."""
+        return (FIRST_GUESS - self.margin if self.bounds is None else self.bounds[0]) < _NEXT_TO_NOTHING
 
 
 @dataclass(frozen=True)
@@ -38,6 +56,11 @@ class Estimate:
     contradictions: tuple[Contradiction, ...] = ()
     raw: "Estimate | None" = None  # without readout correction, where that was applied
     details: dict[str, Any] = field(default_factory=dict)  # further fields of the result
+
+
+def typical_fidelity(goal: Goal) -> float:
+    """What bounds are forecast for. A verification expects twice its epsilon above the threshold."""
+    return min(goal.threshold + 2 * goal.epsilon, 1.0) if isinstance(goal, ThresholdGoal) else FIRST_GUESS
 
 
 def half_width(low: float, high: float, clips: bool = True) -> float:
@@ -85,6 +108,7 @@ def checked_for_range(estimate: Estimate, again: Callable[[float], Estimate]) ->
 class Estimator(ABC):
     name: str
     gives_bounds = False
+    caveat = ""  # for the plan and the result
     has_entangled_inputs = False
 
     @abstractmethod

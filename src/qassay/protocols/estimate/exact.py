@@ -70,14 +70,15 @@ class ExactBinomial(Estimator):
     def forecast(self) -> Cost:
         rate, variety = self._strategy.gap * (1 - FIRST_GUESS), self._strategy.variety
         stages: list[Stage] = []
-        width = math.inf
+        width, low = math.inf, 0.0
         while width > self._goal.epsilon and (left := self._limit - sum(int(s.trials) for s in stages)) > 0:
             trials, shape, share = self._next(stages, left)
             stages.append(Stage(trials, rate * trials, shape))
-            width = half_width(*self._interval(stages, share))
+            low, high = self._interval(stages, share)
+            width = half_width(low, high)
         shots = sum(stage.trials for stage in stages)
         changes = sum(variety.seen(stage.trials) for stage in stages)
-        return Cost(shots, variety.seen(shots), changes, len(stages), width)
+        return Cost(shots, variety.seen(shots), changes, len(stages), width, below=FIRST_GUESS - low)
 
     def propose(self, history: History, rng: np.random.Generator) -> Round | None:
         left = min(

@@ -92,7 +92,8 @@ class FlammiaLiu(Estimator):
         self._sources[0].check_size(draws)
         shots, settings = self._expected(draws, epsilon)
         settings = min(shots, settings)
-        return Cost(shots, settings, settings, 1, min(0.5, 2 * epsilon + self._goal.truncate))
+        margin = 2 * epsilon + self._goal.truncate
+        return Cost(shots, settings, settings, 1, min(0.5, margin), below=margin)
 
     def propose(self, history: History, rng: np.random.Generator) -> Round | None:
         if history:

@@ -76,15 +76,14 @@ class InOrder(Adaptive):
         draws = min(size.draws * _OVERHEAD, size.most_draws)
         settings = min(design.variety.seen(draws), self._goal.setting_limit)
         rounds = 3 if size.draws >= _LEAST_FOR_A_PILOT else 1
-        return Cost(
-            draws * size.repeats, settings, draws if settings > 1 else rounds, rounds, size.half_width
-        )
+        changes = draws if settings > 1 else rounds
+        return Cost(draws * size.repeats, settings, changes, rounds, size.half_width, below=size.below)
 
     def next_round(self, history: History, rng: np.random.Generator) -> Round | None:
         shots_left = self._goal.shot_limit - shots_used(history)
         if history and Bets.of(history[-1]).is_last:
             return None
-        fixed, draws = self._going_on(history) if _averaged(history) else self._opening(history)
+        fixed, draws = self._going_on(history) if averaged(history) else self._opening(history)
         if (draws := min(draws, shots_left // fixed.repeats)) < 1:
             return None
         design = self._tuner.design(fixed.tuned_for)
@@ -132,7 +131,7 @@ class InOrder(Adaptive):
         return min(wanted, math.ceil(perfect * (1 - _AVERAGED) / _AVERAGED))
 
     def _going_on(self, history: History) -> tuple[OrderedBets, int]:
-        rounds = _averaged(history)
+        rounds = averaged(history)
         fixed, (values, times) = OrderedBets.of(rounds[0]), _observed(rounds)
         seen, so_far = Distribution.binned(values, times), int(times.sum())
 
@@ -144,7 +143,7 @@ class InOrder(Adaptive):
         return fixed, math.ceil(max(draws, _shortfall(history) / fixed.repeats))
 
     def estimate(self, history: History) -> Estimate:
-        if not (rounds := _averaged(history)):
+        if not (rounds := averaged(history)):
             return Estimate(copies=ANY_DRIFT, details={"averaged_shots": 0})
         fixed, (values, times) = OrderedBets.of(rounds[0]), _observed(rounds)
         ends = partial(_interval, fixed, values, times)
@@ -166,13 +165,13 @@ class InOrder(Adaptive):
         )
 
 
-def _averaged(history: History) -> History:
+def averaged(history: History) -> History:
     return [measured for measured in history if not OrderedBets.of(measured).is_pilot]
 
 
 def _shortfall(history: History) -> float:
     """The shots by which those that count fall short of their share."""
-    return (_AVERAGED * shots_planned(history) - shots_planned(_averaged(history))) / (1 - _AVERAGED)
+    return (_AVERAGED * shots_planned(history) - shots_planned(averaged(history))) / (1 - _AVERAGED)
 
 
 def _surplus(rounds: History) -> tuple[str, ...]:

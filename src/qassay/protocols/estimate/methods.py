@@ -15,17 +15,19 @@ from qassay.designs.importance.terms import StateTerms
 from qassay.errors import LimitError
 from qassay.experiment import Goal, History, Round
 from qassay.experiment.options import ON_PAULI_AXES, GateMethod, StateMethod
+from qassay.limits import MAX_BOUNDED_QUBITS
 from qassay.protocols.estimate.adaptive import Adaptive
-from qassay.protocols.estimate.cone_bound import ConeBound
+from qassay.protocols.estimate.bounds.cone_bound import ConeBound
+from qassay.protocols.estimate.bounds.two_sided import TwoSided
 from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator
 from qassay.protocols.estimate.exact import ExactBinomial
 from qassay.protocols.estimate.flammia_liu import FlammiaLiu
 from qassay.protocols.estimate.in_order import InOrder
 from qassay.protocols.readout.corrected import correcting
 from qassay.support.arguments import one_of
-from qassay.targets import Gate, State
+from qassay.targets import Gate, StabilizerState, State
 
-_VALUE_IN_REACH_QUBITS = 10  # up to here `auto` needs no bound to fall back on
+_VALUE_IN_REACH_QUBITS = 10  # up to here `auto` has no use for light cones
 
 
 class FromAverage(Estimator):
@@ -78,7 +80,7 @@ class Classical(FlammiaLiu):
 
 
 def candidates(target: State | Gate, goal: Goal, one_sided: bool, every: bool = False) -> list[Estimator]:
-    """Those worth forecasting, or `every` one that serves. A bound comes last.
+    """Those worth forecasting, or `every` one that serves. Bounds come last.
 
     Making one is quick; its design is computed only when it is needed.
     """
@@ -87,20 +89,22 @@ def candidates(target: State | Gate, goal: Goal, one_sided: bool, every: bool = 
     offers = designs.offers(target, goal, every) if is_auto else ()
     if goal.readout:
         return correcting(offers, target, goal)
+    bounds: list[Estimator] = [
+        TwoSided(offer, goal) for design in designs.BOUNDS if is_auto for offer in design(target, goal)
+    ]
     if goal.leakage == "fail" or (goal.in_order and goal.method != "light-cone"):
-        return _bounded(offers, goal, every)
-    found = list(_automatic(offers, target.qubits, goal, every))
+        if found := [*_bounded(offers, goal, every), *bounds]:
+            return found
+        raise _unbounded(goal)
+    found = [*_automatic(offers, target.qubits, goal, every), *bounds]
     if isinstance(target, Gate):
         return found if is_auto else [_for_gate(target, goal)]
     if goal.method == "flammia-liu":
         return [FlammiaLiu([StateTerms(target)], goal)]
-    if (
-        found
-        and not every
-        and (target.qubits <= _VALUE_IN_REACH_QUBITS or isinstance(found[0], ExactBinomial))
-    ):
+    is_served = target.qubits <= _VALUE_IN_REACH_QUBITS or isinstance(target, StabilizerState)
+    if found and (is_served or not target.has_circuit) and not every:
         return found
-    # A bound has only a lower end, so that end may have all of the error probability.
+    # This bound has only a lower end, so that end may have all of the error probability.
     return [
         *found,
         ConeBound(target, goal if one_sided else replace(goal, confidence=1 - 2 * min(goal.alpha, 0.45))),
@@ -138,16 +142,18 @@ def _bounded(offers: Iterable[Offer], goal: Goal, every: bool) -> list[Estimator
             )
             if goal.in_order and offer.exact is not None and not (goal.settings_cost or every):
                 break  # other designs only save settings, and may leave the Pauli axes for that
-    if found:
-        return found
+    return found
+
+
+def _unbounded(goal: Goal) -> LimitError:
     reach = (
-        "under the method auto, for stabilizer and Dicke states, Clifford gates, states of up to 12 qubits "
-        "and gates of up to 4"
+        "under the method auto, for stabilizer, Dicke and hypergraph states, Clifford circuits with a few "
+        f"rotations, states of up to {MAX_BOUNDED_QUBITS} qubits and gates of up to 4"
     )
     fewer = ON_PAULI_AXES * (goal.axes == "pauli")
     if goal.leakage == "fail":
-        raise LimitError(f"Leakage can count as failure {reach}. Give leakage as 'discard'.{fewer}")
-    raise LimitError(
+        return LimitError(f"Leakage can count as failure {reach}. Give leakage as 'discard'.{fewer}")
+    return LimitError(
         f"in_order works {reach}, and under light-cone for shallow circuits. Leave it out.{fewer}"
     )
 

@@ -1,27 +1,34 @@
 """The protocol of `estimate`: run the cheapest estimator that suits the target, and word its claim."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, get_args
 
 import numpy as np
 
+from qassay.designs import paths
 from qassay.designs.guesses import FIRST_GUESS
 from qassay.errors import InputError, LimitError
 from qassay.experiment import Goal, History, Round
 from qassay.experiment.options import GateMethod
 from qassay.experiment.rounds import complete_rounds
-from qassay.limits import MAX_SHOTS, NOTABLE_SHOTS
+from qassay.limits import MAX_BOUNDED_QUBITS, MAX_SHOTS
 from qassay.protocols import advice
 from qassay.protocols.axis_errors import axis_sensitivity
 from qassay.protocols.base import Protocol, expenses
 from qassay.protocols.estimate import methods
+from qassay.protocols.estimate.bounds import refusal
+from qassay.protocols.estimate.bounds.two_sided import TwoSided
+from qassay.protocols.estimate.choosing import Choice, chosen
 from qassay.protocols.estimate.claims import clip, word_result
-from qassay.protocols.estimate.cone_bound import IS_A_BOUND, ConeBound
 from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator, half_width
 from qassay.results import Plan, Result
 from qassay.results.plans import Alternative
 from qassay.targets import Gate, State
+from qassay.targets.reach import out_of_reach
+
+_SHOWN_ROTATIONS = 6
 
 
 class Estimation(Protocol):
@@ -42,31 +49,8 @@ class Estimation(Protocol):
         self._candidates = self._list()
 
     @cached_property
-    def _cheapest(self) -> tuple[Estimator, Cost]:
-        def rank(option: tuple[Estimator, Cost]) -> tuple[float, float]:
-            cost = option[1]
-            shortfall = max(cost.half_width, self._inner_goal.epsilon * (1 + 1e-9))
-            return shortfall, self._goal.price(cost.shots, cost.settings, cost.changes)
-
-        *others, last = self._candidates
-        if not (others and last.gives_bounds):
-            chosen = (
-                min(self._candidates, key=lambda each: rank((each, each.blind_forecast())))
-                if others
-                else last
-            )
-            return chosen, chosen.forecast()
-        # A bound is only a fallback, for when a value is out of reach.
-        best = min(((estimator, estimator.forecast()) for estimator in others), key=rank)
-        is_in_reach = best[1].half_width <= self._inner_goal.epsilon and best[1].shots <= (
-            self._goal.max_shots or NOTABLE_SHOTS
-        )
-        if is_in_reach or not isinstance(self._target, State) or self._target.light_cones is None:
-            return best
-        try:
-            return min(best, (last, last.forecast()), key=rank)
-        except LimitError:  # the light cones are out of reach as well, and the plan will say what is left
-            return best
+    def _cheapest(self) -> Choice:
+        return chosen(self._candidates, self._inner_goal, self.qubits)
 
     def _estimator(self, history: History) -> Estimator:
         if not history:
@@ -87,30 +71,37 @@ class Estimation(Protocol):
 
     def plan(self) -> Plan:
         goal, (estimator, cost) = self._goal, self._cheapest
-        reach = cost.half_width + self._target.slack
+        reach, is_limited = cost.half_width + self._target.slack, goal.max_shots or goal.max_settings
         if cost.refusal:
             raise InputError(cost.refusal)
+        if cost.is_blank and is_limited and not refusal.is_trial(goal, self.qubits):
+            raise self._blank_run()
         remedy = "A wider epsilon is cheaper: the shots fall with its square."
         if cost.remedy:
             remedy += f" {cost.remedy}"
-        elif isinstance(self._target, State) and self.qubits > 12 and not estimator.gives_bounds:
-            remedy += " For a shallow circuit, the method light-cone gives a lower bound."
+        elif closest := self._closest():
+            remedy += f" {closest}"
         cheaper = advice.on_estimate(
             self._target, goal, FIRST_GUESS, cost.shots * max(reach / goal.epsilon, 1) ** 2, cost.settings
         )
         remedy += f" Or, {cheaper}." if cheaper else ""
         is_short = reach > goal.epsilon * (1 + 1e-9)
         warnings = goal.announce(cost.shots, remedy)
-        if is_short and not (goal.max_shots or goal.max_settings):
+        if is_short and not is_limited:
             raise LimitError(
                 f"This needs more than {goal.shot_limit:,} shots or {goal.setting_limit:,} settings. "
                 f"{remedy} To run it anyway, set max_shots and max_settings."
             )
-        if estimator.name == ConeBound.name:
-            warnings.append(IS_A_BOUND)
+        if cost.is_blank and not is_limited:
+            raise refusal.blank_run(None, [], self._why_blank())
+        if estimator.caveat:
+            warnings.append(estimator.caveat)
+        if self._is_forced(estimator):
+            warnings.append("The limits allow only bounds. Raise max_shots or max_settings for a value.")
         if is_short:
+            noun = "statistical margin" if cost.bounds else "half-width"
             warnings.append(
-                f"The limits allow a half-width of about {reach:.2g}, not {goal.epsilon:g}. "
+                f"The limits allow a {noun} of about {reach:.2g}, not {goal.epsilon:g}. "
                 f"Raise max_shots or max_settings to do better. {cost.remedy}".strip()
             )
         return Plan(
@@ -122,12 +113,62 @@ class Estimation(Protocol):
             epsilon=max(reach, goal.epsilon),
             warnings=tuple(warnings),
             advice=cheaper,
+            answer="bounds" if estimator.gives_bounds else "value",
+            expected_bounds=cost.bounds,
+        )
+
+    def _is_forced(self, estimator: Estimator) -> bool:
+        """Whether these are bounds that the user's limits put in the place of a value."""
+        has_value = any(not each.gives_bounds and "importance" not in each.name for each in self._candidates)
+        return (
+            isinstance(estimator, TwoSided)
+            and has_value
+            and bool(self._goal.max_shots or self._goal.max_settings)
+        )
+
+    def _closest(self) -> str:
+        """For a state that only a method of exponential cost serves."""
+        target, name = self._target, self._cheapest.estimator.name
+        is_beyond = isinstance(target, State) and target.qubits > MAX_BOUNDED_QUBITS and name == "importance"
+        return out_of_reach(target.qubits, target.rotated) if is_beyond else ""
+
+    def _why_blank(self) -> str:
+        if self._cheapest.cost.bounds is None or self._goal.epsilon > refusal.ROUGH_EPSILON:
+            return "Ask for a smaller epsilon."
+        return "Some faults of this state hardly show in its tests. Use verify, for a nearly perfect device."
+
+    def _blank_run(self) -> LimitError:
+        rough = replace(self._inner_goal, epsilon=refusal.ROUGH_EPSILON, max_shots=None, max_settings=None)
+        values = [each for each in methods.candidates(self._target, rough, False) if not each.gives_bounds]
+        cost = chosen(values, rough, self.qubits).cost if values else None
+        return refusal.blank_run(
+            cost, self._candidates, self._closest() or "Raise max_shots and max_settings."
         )
 
     def full_plan(self) -> Plan:
-        if not isinstance(self._target, Gate):
-            return self.plan()
-        return replace(self.plan(), alternatives=tuple(map(self._alternative, get_args(GateMethod))))
+        plan = self.plan()
+        if plan.method == paths.NAME:
+            plan = replace(plan, shots_by_rotations=self._shots_by_rotations())
+        if isinstance(self._target, Gate):
+            plan = replace(plan, alternatives=tuple(map(self._alternative, get_args(GateMethod))))
+        return plan
+
+    def _shots_by_rotations(self) -> tuple[tuple[int, int], ...]:
+        """Without limits, had the circuit only its first so many rotations."""
+        rotated, target = self._target.rotated, copy(self._target)
+        assert rotated is not None
+        goal, found = replace(self._inner_goal, max_shots=MAX_SHOTS, max_settings=None), []
+        for count in (
+            np.unique(np.linspace(0, len(rotated.angles), _SHOWN_ROTATIONS).round()).astype(int).tolist()
+        ):
+            target.rotated = rotated.first(count)
+            (own,) = (
+                each
+                for each in methods.candidates(target, goal, False, every=True)
+                if each.name == paths.NAME
+            )
+            found.append((count, round(own.forecast().shots)))
+        return tuple(found)
 
     def _alternative(self, method: str) -> Alternative:
         """What a method would need for the same interval, without limits."""
@@ -164,8 +205,15 @@ class Estimation(Protocol):
         estimate = estimator.estimate(complete) if complete else Estimate()
         status = "more" if not finished else "done" if estimate.reached else "budget"
         if status == "budget":
-            warning = f"A limit ended the run before the half-width reached {self._goal.epsilon:g}."
+            noun = "statistical margin" if estimator.caveat else "half-width"
+            warning = f"A limit ended the run before the {noun} reached {self._goal.epsilon:g}."
             estimate = replace(estimate, warnings=(*estimate.warnings, warning))
+        elif (
+            finished
+            and self._is_forced(estimator)
+            and half_width(estimate.low, estimate.high) > self._goal.epsilon
+        ):
+            status = "budget"
         common: dict[str, Any] = expenses(history, self._goal) | {"method": estimator.name, "status": status}
         if self._goal.axes == "any" and not self._goal.twirl:
             common["axis_sensitivity"] = axis_sensitivity(self._target, complete)

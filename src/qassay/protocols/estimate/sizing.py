@@ -44,6 +44,7 @@ class Size:
     most_bets: tuple[float, ...]
     variance: float  # of one draw's mean score
     most_draws: int  # that the limits allow with these repeats
+    below: float  # the lower end's margin, unclipped
 
 
 class Sizer:
@@ -141,7 +142,9 @@ class Sizer:
         most_bets = tuple(
             np.clip(_RECALCULATED_RISK * np.array(self.tops), bets, self._leverage * np.array(bets))
         )
-        return Size(draws, repeats, draws * each, width(draws), bets, most_bets, variance, most)
+        return Size(
+            draws, repeats, draws * each, width(draws), bets, most_bets, variance, most, lower.after(draws)[0]
+        )
 
     def _deviations(self, repeats: int) -> tuple[np.ndarray, np.ndarray]:
         """Of a draw's mean score, with their chances."""

@@ -12,7 +12,6 @@ import numpy as np
 from qassay.errors import LimitError
 from qassay.experiment import Claim, History, Round
 from qassay.experiment.options import ThresholdGoal
-from qassay.protocols.estimate.cone_bound import ConeBound
 from qassay.protocols.estimate.protocol import Estimation
 from qassay.results import Plan, Result, Verdict, claimed
 from qassay.results.claims import Decision
@@ -61,12 +60,14 @@ class ScoreRun:
     def plan(self) -> Plan:
         claim, planned = self._claim, self._estimation.plan()
         # The promise to a good device needs an interval on its fidelity that can become narrow enough.
-        is_promised = not (claim.max_shots or claim.preparation_error or planned.method == ConeBound.name)
+        is_promised = self._estimation.forecast().accepts_expected and not (
+            claim.max_shots or claim.preparation_error
+        )
         chances = (
             (claim.expect or 1.0, claim.confidence * is_promised, 1.0),
             (claim.fidelity, 0.0, claim.alpha),
         )
-        return replace(planned, epsilon=None, pass_chances=chances)
+        return replace(planned, epsilon=None, answer=None, expected_bounds=None, pass_chances=chances)
 
     def forecast_shots(self) -> float:
         """Even of a run that `plan` would refuse."""

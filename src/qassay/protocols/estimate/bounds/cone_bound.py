@@ -12,7 +12,7 @@ from qassay.errors import InputError, LimitError
 from qassay.experiment import Goal, History, Round
 from qassay.experiment.rounds import shots_planned
 from qassay.protocols.estimate.adaptive import Adaptive
-from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator, possible
+from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator, possible, typical_fidelity
 from qassay.protocols.estimate.in_order import InOrder
 from qassay.targets import State
 
@@ -21,15 +21,18 @@ IS_A_BOUND = (
     "The fidelity may be well above it, and epsilon is only the statistical margin."
 )
 
+_TERMS_A_FAULT = 2  # about so many notice a fault on one qubit
+
 
 class ConeBound(Estimator):
     """Its lower end errs with half of the goal's error probability, as every estimator's does."""
 
     name = "light-cone"
     gives_bounds = True
+    caveat = IS_A_BOUND
 
     def __init__(self, target: State, goal: Goal) -> None:
-        self._target = target
+        self._target, self._typical = target, typical_fidelity(goal)
         self._stored: ConeScores | None = None
         self._inner = (InOrder if goal.in_order else Adaptive)(
             self.name, lambda guess: light_cone.LightCones(self._tables, guess), goal, clips=False
@@ -52,7 +55,9 @@ class ConeBound(Estimator):
         return light_cone.cone_scores(*target.light_cones)
 
     def forecast(self) -> Cost:
-        return self._inner.forecast()
+        cost = self._inner.forecast()
+        low = 1 - _TERMS_A_FAULT * (1 - self._typical) - cost.margin
+        return replace(cost, bounds=(max(low, 0.0), 1.0), accepts_expected=False)
 
     def propose(self, history: History, rng: np.random.Generator) -> Round | None:
         if history:  # a run that is opened again has no circuit, but its rounds hold the tables

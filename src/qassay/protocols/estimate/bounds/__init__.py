@@ -1,0 +1,1 @@
+"""Estimators that only bound the fidelity."""
