@@ -45,6 +45,7 @@ def around(gate):
         (library.CCXGate(), 7),
         (library.CSwapGate(), 7),
         (library.UnitaryGate(random_unitary(4, 5)), 27),
+        (library.UnitaryGate(random_unitary(4, 1).data.round(7), check_input=False), 27),
     ],
     ids=lambda value: getattr(value, "name", value),
 )

@@ -126,8 +126,9 @@ def operations(circuit: QuantumCircuit) -> list[Operation]:
 
 
 def decomposed(matrix: np.ndarray) -> list[Operation]:
-    """A unitary from one-qubit gates and CX, up to a phase."""
-    return operations(qs_decomposition(reverse_qubits(matrix)))
+    """The nearest unitary, from one-qubit gates and CX, up to a phase."""
+    left, _, right = np.linalg.svd(matrix)  # Qiskit cannot decompose a matrix with rounded entries
+    return operations(qs_decomposition(reverse_qubits(left @ right)))
 
 
 def in_pairs(steps: Sequence[Operation]) -> list[Operation]:

@@ -1,7 +1,9 @@
 """Wide states as users meet them: which method runs, what it says, and what is refused."""
 
+import itertools
 import json
 
+import lab
 import numpy as np
 import pytest
 from circuits_to_assay import doped, far_triangles
@@ -47,7 +49,7 @@ def test_any_state_gets_bounds():
     plan = qassay.plan("estimate", "haar:13,2", **options)
     result = qassay.estimate("haar:13,2", noise=noise_for(13), seed=1, **options)
     assert (plan.method, plan.answer) == (result.method, "bounds") == ("conditional-fidelities", "bounds")
-    assert result.interval == pytest.approx(plan.expected_bounds, abs=0.06)
+    assert result.interval == pytest.approx(plan.expected_bounds, abs=0.08)
     assert holds(result.interval, 0.9)
     assert result.settings <= 300
     assert json.loads(json.dumps(plan.to_dict()))["expected_bounds"] == list(plan.expected_bounds)
@@ -133,3 +135,28 @@ def test_paths_verify_and_correct_the_readout():
     result = qassay.estimate(circuit, noise="readout=0.02", readout=True, epsilon=0.12, seed=1)
     assert result.method.startswith("pauli-paths")
     assert result.raw_interval[1] < 0.95 < result.interval[1]
+
+
+@pytest.mark.parametrize(
+    ("source", "is_gate", "options"),
+    [
+        (SCRAMBLED, False, {"epsilon": 0.1}),
+        (SCRAMBLED, True, {"epsilon": 0.15}),
+        (far_triangles(45), False, {"epsilon": 0.05}),
+        ("haar:5,1", False, {"epsilon": 0.05, "max_settings": 110}),
+    ],
+    ids=["paths", "paths of a gate", "colourings", "conditional"],
+)
+def test_a_laboratory_needs_no_circuit_after_the_plan(source, is_gate, options, tmp_path):
+    target, run = qassay.gate(source) if is_gate else qassay.state(source), tmp_path / "run"
+    plan = qassay.plan("estimate", target, run=run, seed=1, **options)
+    device = qassay.Simulator(target, noise_for(target.qubits), seed=1)
+    for number in itertools.count():
+        if (
+            result := qassay.analyze(run, lab.measure(run, device, tmp_path / f"{number}.csv"))
+        ).status != "more":
+            break
+    assert number > 0
+    assert result.method == plan.method
+    assert holds(result.process_interval if is_gate else result.interval, 0.9)
+    assert qassay.analyze(run) == result

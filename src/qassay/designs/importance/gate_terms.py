@@ -13,9 +13,10 @@ from qassay.designs.importance.terms import ImportanceDesign, PauliTerms, TermSo
 from qassay.designs.importance.unbiased_bases import BasisStates
 from qassay.errors import LimitError
 from qassay.experiment import Goal, Round
-from qassay.limits import MAX_TRANSFER_QUBITS
+from qassay.limits import MAX_GATE_QUBITS, MAX_TRANSFER_QUBITS
 from qassay.support.progress import progress
 from qassay.targets import CliffordGate, DenseState, Gate, Target
+from qassay.targets.gates import DenseGate
 
 _MAX_PAIR_QUBITS = 8  # each draw of protocol A expands U P U† in all 4ⁿ Paulis
 MAX_INPUT_BYTES = 2**30  # of the circuits of protocol B's inputs
@@ -107,6 +108,11 @@ class BasisTerms(TermSource):
         self._gate, self._bases, self.log2_dimension = gate, bases, gate.qubits
         if isinstance(gate, CliffordGate):
             self.conditioning = 1.0
+        elif gate.qubits > MAX_GATE_QUBITS:
+            raise LimitError(
+                f"This method takes gates that are not Clifford on up to {MAX_GATE_QUBITS} qubits, and this "
+                f"has {gate.qubits}. Use auto."
+            )
         elif gate.qubits <= _LISTED_QUBITS:
             every = self._restricted(paulis.to_digits(np.arange(2 * 4**gate.qubits), 2, 1 + 2 * gate.qubits))
             outputs = BasisStates(_distinct(every)[0]).vectors() @ gate.matrix().T
@@ -166,7 +172,7 @@ class BasisTerms(TermSource):
 
 
 def offers(target: Target, goal: Goal) -> Iterator[Offer]:
-    if isinstance(target, Gate):
+    if isinstance(target, CliffordGate | DenseGate):
         by_states = partial(ImportanceDesign, BasisTerms(target, "all"))
         yield Offer("importance-two-design", by_states, gives_average=True, is_bounded=False)
         # A term of protocol A spreads over many settings, so their number is hard to keep to.

@@ -1,5 +1,6 @@
 """The protocol of `estimate`: run the cheapest estimator that suits the target, and word its claim."""
 
+import math
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
@@ -25,6 +26,7 @@ from qassay.protocols.estimate.claims import clip, word_result
 from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator, half_width
 from qassay.results import Plan, Result
 from qassay.results.plans import Alternative
+from qassay.support.wording import counted
 from qassay.targets import Gate, State
 from qassay.targets.reach import out_of_reach
 
@@ -127,8 +129,13 @@ class Estimation(Protocol):
         )
 
     def _closest(self) -> str:
-        """For a state that only a method of exponential cost serves."""
+        """Why a wide target is dear."""
         target, name = self._target, self._cheapest.estimator.name
+        if name == paths.NAME and (rotated := target.rotated) is not None:
+            return (
+                f"The circuit's {counted(len(rotated.angles), 'rotation')} multiply the variance by about "
+                f"{math.exp(rotated.log_growth):,.0f}, and each T gate less saves a third."
+            )
         is_beyond = isinstance(target, State) and target.qubits > MAX_BOUNDED_QUBITS and name == "importance"
         return out_of_reach(target.qubits, target.rotated) if is_beyond else ""
 

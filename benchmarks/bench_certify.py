@@ -1,0 +1,145 @@
+"""Wide states with no small MPS: any state up to 22 qubits, Cliffords with rotations, and colourings."""
+
+import time
+import warnings
+from functools import partial
+
+import numpy as np
+from common import doped, layered, print_table, timed_command
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import random_unitary
+
+import qassay
+from qassay.designs.importance.terms import ImportanceDesign, StateTerms
+from qassay.designs.paths import PauliPaths
+from qassay.experiment import Goal
+from qassay.limits import MAX_SHOTS
+from qassay.protocols.estimate.adaptive import Adaptive
+
+RATIONS = {"max_shots": 200_000, "max_settings": 2500}
+
+
+def noise(qubits, kind="depolarize"):
+    """A fidelity of 0.9 if no two errors act alike, and otherwise a little more."""
+    each = 1 - 0.9 ** (1 / qubits)
+    return f"{kind}={each * {'depolarize': 4 / 3, 'dephase': 1, 'damp': 2}[kind]}"
+
+
+def timed(function, *arguments, **options):
+    start = time.perf_counter()
+    return function(*arguments, **options), time.perf_counter() - start
+
+
+def run(target, kind="depolarize", **options):
+    """The method, the interval, the shots, the settings, and the seconds to load and plan."""
+    start = time.perf_counter()
+    target = qassay.gate(target) if options.pop("gate", False) else qassay.state(target)
+    qassay.plan("estimate", target, **options)
+    planning = time.perf_counter() - start
+    result = qassay.estimate(target, noise=noise(target.qubits, kind), seed=1, **options)
+    low, high = getattr(result, "interval", None) or result.process_interval
+    return [result.method, f"[{low:.3f}, {high:.3f}]", result.shots, result.settings, planning]
+
+
+def by_importance(target, **options):
+    """The plan of the design that serves where no other does."""
+    goal = Goal(max_shots=MAX_SHOTS, **options)
+    return Adaptive("importance", partial(ImportanceDesign, StateTerms(target)), goal).forecast()
+
+
+def width_rows():
+    for qubits in range(10, 21):
+        target = qassay.state(f"haar:{qubits},1")
+        row = run(target, epsilon=0.05)
+        released = (
+            qassay.plan("estimate", target, epsilon=0.05)
+            if qubits <= 12
+            else by_importance(target, epsilon=0.05)
+        )
+        yield [qubits, released.shots, *row]
+
+
+def bricks(qubits, depth, seed):
+    circuit = QuantumCircuit(qubits)
+    for layer in range(depth):
+        for qubit in range(layer % 2, qubits - 1, 2):
+            circuit.unitary(random_unitary(4, seed * 1000 + layer * qubits + qubit), [qubit, qubit + 1])
+    return circuit
+
+
+def variational(qubits, depth, seed):
+    rng, circuit = np.random.default_rng(seed), QuantumCircuit(qubits)
+    for _ in range(depth):
+        for qubit in range(qubits):
+            circuit.ry(rng.normal(0, 0.6), qubit)
+        circuit.cx(range(qubits - 1), range(1, qubits))
+    return circuit
+
+
+def union_jack(side):
+    """A CCZ on each triangle of a lattice of squares with their centres."""
+    circuit = QuantumCircuit((side + 1) ** 2 + side**2)
+    circuit.h(circuit.qubits)
+    for cell in range(side**2):
+        first = cell + cell // side
+        corners = [first, first + 1, first + side + 2, first + side + 1]
+        for one, other in zip(corners, np.roll(corners, 1).tolist(), strict=True):
+            circuit.ccz(one, other, (side + 1) ** 2 + cell)
+    return circuit
+
+
+def goal_rows():
+    ends, value = "≥ 0.8, < 0.99, in 60 s", "±0.03 from 35,000"
+    yield ["`haar:16`", *run("haar:16,1", **RATIONS), ends]
+    yield ["ten layers of CX, 16", *run(layered(16, 10, 1), **RATIONS), ends]
+    yield ["ten layers of random gates, 16 †", *run(bricks(16, 10, 7), **RATIONS), ends]
+    yield ["ten layers of CX, 16, dephased †", *run(layered(16, 10, 8), "dephase", **RATIONS), ends]
+    yield ["a variational state, 16, damped †", *run(variational(16, 6, 9), "damp", **RATIONS), "none"]
+    yield ["3 T gates, 50", *run(doped(50, 20, 3, 1), epsilon=0.03), value]
+    yield ["the same as a gate", *run(doped(50, 20, 3, 1), epsilon=0.03, gate=True), value]
+    yield ["10 rotations of 0.2 rad, 80 †", *run(doped(80, 20, 10, 2, angle=0.2), epsilon=0.03), "none"]
+    yield [
+        "`cluster:50`, 2 settings",
+        *run("cluster:50", max_settings=2, max_shots=20_000),
+        "≥ 0.82 from 20,000",
+    ]
+    yield ["Union Jack hypergraph, 113 †", *run(union_jack(7)), "none"]
+    yield ["`haar:8`, 500 settings", *run("haar:8,1", max_settings=500), "no cliff"]
+    yield ["`w:6`, 3 settings †", *run("w:6", max_settings=3), "no cliff"]
+
+
+def refusal(circuit):
+    try:
+        qassay.plan("estimate", circuit)
+    except qassay.LimitError:
+        return
+    raise AssertionError("This circuit should be beyond every method.")
+
+
+def draw(circuit):
+    return PauliPaths(qassay.state(circuit).rotated, False, 0.9).draw(
+        10_000, 1, np.random.default_rng(0), MAX_SHOTS
+    )
+
+
+def time_rows():
+    yield [
+        "Load 100 qubits and 2,100 gates, and draw 10,000 settings",
+        timed(draw, doped(100, 14, 3, 1))[1],
+        None,
+        "10 s",
+    ]
+    yield ["Refuse 40 random layers on 100 qubits", timed(refusal, layered(100, 40, 1))[1], None, "seconds"]
+    yield ["Plan `haar:22`", *timed_command("plan", "estimate", "haar:22,1"), "900 s, 8 GB"]
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", qassay.QassayWarning)
+    header = ["Method", "Interval", "Shots", "Settings", "Planning, s"]
+    print_table("At a fidelity of about 0.9 († was not tuned on)", ["Target", *header, "Goal"], goal_rows())
+    print_table(
+        "Haar states at epsilon = 0.05", ["Qubits", "Shots of the first release", *header], width_rows()
+    )
+    plan = qassay.plan("estimate", doped(50, 30, 10, 1), epsilon=0.03)
+    print_table("Shots for ±0.03 on 50 qubits", ["T gates", "Shots"], plan.shots_by_rotations)
+    print_table("Classical cost", ["Task", "Seconds", "Peak MB", "Goal"], time_rows())
