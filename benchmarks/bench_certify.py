@@ -8,8 +8,11 @@ import numpy as np
 from common import doped, layered, print_table, timed_command
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import random_unitary
+from scipy.sparse.linalg import LinearOperator, eigs
 
 import qassay
+from qassay.designs.bounds import conditional
+from qassay.designs.bounds.projections import Projections
 from qassay.designs.importance.terms import ImportanceDesign, StateTerms
 from qassay.designs.paths import PauliPaths
 from qassay.experiment import Goal
@@ -108,6 +111,32 @@ def goal_rows():
     yield ["`w:6`, 3 settings †", *run("w:6", max_settings=3), "no cliff"]
 
 
+def worst_rows():
+    """The target with a tenth of the fault that its tests see least, and of that which they see most."""
+    for name, source in (("`haar:16`", "haar:16,1"), ("ten layers of CX, 16", layered(16, 10, 1))):
+        vector, goal = (target := qassay.state(source)).vector(), Goal(**RATIONS)
+        tests = (
+            next(conditional.offers(target, goal))
+            .scores(None)
+            .sample(1, np.random.default_rng(0), True)
+            .scorer
+        )
+        passing = Projections(vector, tests.tests).passing
+        # Shifted away from 0, with the target itself moved to the middle of the spectrum.
+        operator = LinearOperator(
+            (len(vector),) * 2,
+            lambda other, f=passing, v=vector: f(other) + other + 0.2 * np.vdot(v, other) * v,
+            dtype=complex,
+        )
+        row = [name, tests.gap, tests.steepest]
+        for end in ("LR", "SR"):
+            fault = eigs(operator, 1, which=end, tol=0.003, v0=np.ones(len(vector)))[1][:, 0]
+            fault -= np.vdot(vector, fault) * vector
+            made = qassay.Simulator(0.9**0.5 * vector + 0.1**0.5 * fault / np.linalg.norm(fault), seed=1)
+            row.append("[{:.3f}, {:.3f}]".format(*qassay.estimate(target, made, seed=1, **RATIONS).interval))
+        yield row
+
+
 def refusal(circuit):
     try:
         qassay.plan("estimate", circuit)
@@ -139,6 +168,9 @@ if __name__ == "__main__":
     print_table("At a fidelity of about 0.9 († was not tuned on)", ["Target", *header, "Goal"], goal_rows())
     print_table(
         "Haar states at epsilon = 0.05", ["Qubits", "Shots of the first release", *header], width_rows()
+    )
+    print_table(
+        "The worst states of fidelity 0.9", ["Target", "g", "s", "Seen least", "Seen most"], worst_rows()
     )
     plan = qassay.plan("estimate", doped(50, 30, 10, 1), epsilon=0.03)
     print_table("Shots for ±0.03 on 50 qubits", ["T gates", "Shots"], plan.shots_by_rotations)

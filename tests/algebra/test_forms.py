@@ -7,12 +7,13 @@ import pytest
 from circuits_to_assay import doped, hypergraph, matrix_of, vector_of
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import library
-from qiskit.quantum_info import random_unitary
-from reference import PAULI, haar_unitary, kron, most_misses
+from qiskit.quantum_info import Statevector, random_unitary
+from reference import PAULI, haar_unitary, haar_vector, kron, most_misses
 from scipy.linalg import expm
 
 import qassay
 from qassay.algebra import paulis
+from qassay.algebra.sites import site_by_site
 from qassay.algebra.spectrum import narrowing_ends
 from qassay.algebra.stabilizer.clifford import exact_unitary
 
@@ -124,3 +125,13 @@ def test_the_proven_ends_close_in():
     *_, last = itertools.islice(steps, 30)
     assert 0.199 < last.least <= 0.2
     assert 0.7 <= last.most < 0.701
+
+
+def test_wide_states_are_turned_in_groups_as_one_qubit_at_a_time():
+    turns = np.array([[haar_unitary(1, 2 * qubit + row) for row in range(2)] for qubit in range(13)])
+    states = np.array([haar_vector(13, row) for row in range(2)])
+    for row, turned in enumerate(site_by_site(turns, states)):
+        state = Statevector(states[row])
+        for qubit, turn in enumerate(turns[:, row]):
+            state = state.evolve(turn, [12 - qubit])
+        assert turned == pytest.approx(state.data)

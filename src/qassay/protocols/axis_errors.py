@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from qassay.designs.bounds.bracket import Bracketed
 from qassay.experiment import History, axes
 from qassay.targets import DickeState, Gate, Target
 
@@ -24,6 +25,8 @@ def axis_sensitivity(target: Target, history: History) -> float | None:
         assert measured.round.analysis is not None
         if (values := measured.round.analysis.as_fidelity(measured.scores())) is None:
             return None
+        if isinstance(scorer := measured.round.scorer, Bracketed):  # the lower bound moves most
+            values = values / scorer.gap
         times = measured.counts.count
         squares += float(times @ (values - np.average(values, weights=times)) ** 2)
         shots += measured.counts.total

@@ -127,6 +127,18 @@ def test_a_wide_hypergraph_is_bounded_and_verified():
 def test_a_clock_makes_verify_take_the_colours():
     assert qassay.plan("verify", "cluster:30").method == "stabilizers"
     assert qassay.plan("verify", "cluster:30", shot_seconds=1e-3, setting_seconds=1).settings == 2
+    rationed = {"fidelity": 0.95, "max_shots": 150, "shot_seconds": 1e-3, "setting_seconds": 1}
+    assert qassay.verify(doped(20, 12, [], 1), seed=1, **rationed).verdict == "accept"
+
+
+def test_rounded_angles_count_in_the_plan():
+    circuit = doped(30, 12, [0.02], 1)
+    for step in range(190):
+        circuit.rz(np.pi / 2 + 9e-6, step % 30)
+        circuit.cx(step % 30, (step + 7) % 30)
+    with pytest.raises(qassay.LimitError):
+        qassay.plan("verify", circuit, fidelity=0.9992)
+    assert qassay.plan("estimate", circuit, epsilon=8e-4, max_shots=10**7).epsilon > 9e-4
 
 
 def test_paths_verify_and_correct_the_readout():

@@ -49,7 +49,7 @@ class Projections:
     def _orthogonal(self, other: np.ndarray) -> np.ndarray:
         return np.asarray(other - np.vdot(self._vector, other) * self._vector)
 
-    def _passing(self, other: np.ndarray) -> np.ndarray:
+    def passing(self, other: np.ndarray) -> np.ndarray:
         """The mean projector, on the states that are orthogonal to the target."""
         other, total = self._orthogonal(other), np.zeros(self._shape, complex)
         for test, bras in zip(self._tests, self._bras, strict=True):
@@ -60,11 +60,11 @@ class Projections:
 
     def proven_slopes(self, doubt: float) -> tuple[float, float]:
         """The gap and the steepest slope, except with the chance `doubt`."""
-        # The target seeds the start, so that no target can be built to hide from it.
+        # Seeding the start by the target keeps plans repeatable, and leaves no fixed blind spot.
         seed = hashlib.sha256((self._vector.round(6) + 0).tobytes() + self._tests.tobytes()).digest()
         start = np.random.default_rng(list(seed)).standard_normal(2 * len(self._vector)).view(complex)
         with progress("Proving the gap", _MOST_STEPS, "step") as bar:
-            for ends in islice(narrowing_ends(self._passing, self._orthogonal(start), doubt), _MOST_STEPS):
+            for ends in islice(narrowing_ends(self.passing, self._orthogonal(start), doubt), _MOST_STEPS):
                 bar.update()
                 if 1 - ends.most >= _CLOSE_ENOUGH * (1 - ends.most_seen) or 1 - ends.most_seen < LEAST_GAP:
                     break

@@ -1,6 +1,5 @@
 """The protocol of `estimate`: run the cheapest estimator that suits the target, and word its claim."""
 
-import math
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
@@ -14,7 +13,7 @@ from qassay.errors import InputError, LimitError
 from qassay.experiment import Goal, History, Round
 from qassay.experiment.options import GateMethod
 from qassay.experiment.rounds import complete_rounds
-from qassay.limits import MAX_BOUNDED_QUBITS, MAX_SHOTS
+from qassay.limits import MAX_SHOTS
 from qassay.protocols import advice
 from qassay.protocols.axis_errors import axis_sensitivity
 from qassay.protocols.base import Protocol, expenses
@@ -26,9 +25,7 @@ from qassay.protocols.estimate.claims import clip, word_result
 from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator, half_width
 from qassay.results import Plan, Result
 from qassay.results.plans import Alternative
-from qassay.support.wording import counted
 from qassay.targets import Gate, State
-from qassay.targets.reach import out_of_reach
 
 _SHOWN_ROTATIONS = 6
 
@@ -81,7 +78,7 @@ class Estimation(Protocol):
         remedy = "A wider epsilon is cheaper: the shots fall with its square."
         if cost.remedy:
             remedy += f" {cost.remedy}"
-        elif closest := self._closest():
+        elif closest := refusal.why_dear(self._target, estimator.name):
             remedy += f" {closest}"
         cheaper = advice.on_estimate(
             self._target, goal, FIRST_GUESS, cost.shots * max(reach / goal.epsilon, 1) ** 2, cost.settings
@@ -95,7 +92,7 @@ class Estimation(Protocol):
                 f"{remedy} To run it anyway, set max_shots and max_settings."
             )
         if cost.is_blank and not is_limited:
-            raise refusal.blank_run(None, [], self._why_blank())
+            raise refusal.blank_without_limits(cost, goal)
         if estimator.caveat:
             warnings.append(estimator.caveat)
         if self._is_forced(estimator):
@@ -128,28 +125,12 @@ class Estimation(Protocol):
             and bool(self._goal.max_shots or self._goal.max_settings)
         )
 
-    def _closest(self) -> str:
-        """Why a wide target is dear."""
-        target, name = self._target, self._cheapest.estimator.name
-        if name == paths.NAME and (rotated := target.rotated) is not None:
-            return (
-                f"The circuit's {counted(len(rotated.angles), 'rotation')} multiply the variance by about "
-                f"{math.exp(rotated.log_growth):,.0f}, and each T gate less saves a third."
-            )
-        is_beyond = isinstance(target, State) and target.qubits > MAX_BOUNDED_QUBITS and name == "importance"
-        return out_of_reach(target.qubits, target.rotated) if is_beyond else ""
-
-    def _why_blank(self) -> str:
-        if self._cheapest.cost.bounds is None or self._goal.epsilon > refusal.ROUGH_EPSILON:
-            return "Ask for a smaller epsilon."
-        return "Some faults of this state hardly show in its tests. Use verify, for a nearly perfect device."
-
     def _blank_run(self) -> LimitError:
         rough = replace(self._inner_goal, epsilon=refusal.ROUGH_EPSILON, max_shots=None, max_settings=None)
         values = [each for each in methods.candidates(self._target, rough, False) if not each.gives_bounds]
         cost = chosen(values, rough, self.qubits).cost if values else None
         return refusal.blank_run(
-            cost, self._candidates, self._closest() or "Raise max_shots and max_settings."
+            cost, self._candidates, refusal.why_dear(self._target, self._cheapest.estimator.name)
         )
 
     def full_plan(self) -> Plan:

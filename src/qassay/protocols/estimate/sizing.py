@@ -26,7 +26,7 @@ _LARGEST_UNBOUNDED_BET = 0.3
 _MOST_LEVERAGE = 3
 _LEAST_LEVERAGE = 1  # recalculating is pointless where the scores' range already limits the constant bet
 _RECALCULATED_RISK = 0.6  # of the largest bet, so that one rare score does not ruin a candidate's wealth
-_TOLERABLE_BIAS = 0.02  # of epsilon, from rounding the scores to a grid
+_TOLERABLE_BIAS = 0.02  # of epsilon, such as from rounding the scores to a grid
 _AIM = 0.995  # of epsilon, so that a forecast which is just right does not need another round
 _RARE_SCORES = 3  # a variance that rests on so many gets half the trust
 _AS_GOOD = 1.02  # where the goal is out of reach, a width this near the best one may be had more cheaply
@@ -131,8 +131,10 @@ class Sizer:
             self._so_far.upper, -mean, high, -deviations, weights, self.tops[1], self._shared_variance
         )
 
+        bias = self._design.bias * (self._design.bias > _TOLERABLE_BIAS * self._goal.epsilon)
+
         def width(draws: int) -> float:
-            below, above = lower.after(draws)[0], upper.after(draws)[0]
+            below, above = lower.after(draws)[0] + bias, upper.after(draws)[0] + bias
             # Clipping narrows an interval only as far as the mean is already known to be near an end.
             clipped = half_width(self.centre - below, self.centre + above)
             return max(clipped, min(below, above, 1.0) / 2) if self._clips else min(0.5, (below + above) / 2)

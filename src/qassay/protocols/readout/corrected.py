@@ -47,8 +47,8 @@ def correcting(offers: Iterable[Offer], target: Target, goal: Goal) -> list[Esti
     if not families:
         raise LimitError(
             "Readout correction needs the method auto, and a stabilizer or product state, a Clifford "
-            "gate, a state of up to 8 qubits or a gate of up to 4; with axes as 'any', also a Dicke state "
-            "of up to 100. Leave it out, or narrow the target."
+            "circuit with at most a few rotations, a state of up to 8 qubits or a gate of up to 4; with axes "
+            "as 'any', also a Dicke state of up to 100. Leave it out, or narrow the target."
         )
     settings = _LEAST_TWIRLED_SETTINGS if goal.twirl else _LEAST_SETTINGS
     if goal.readout is True and (goal.shot_limit < _LEAST_SHOTS or goal.setting_limit < settings):

@@ -60,12 +60,13 @@ class TestRun:
             self.copies = acceptance.strict_trials(self._bad_rate, claim.alpha)
 
     @property
-    def price(self) -> float:
-        """The copies, or under a clock the time."""
+    def rank(self) -> tuple[bool, float]:
+        """By the copies, or under a clock by the time, among the runs that max_shots allows."""
         settings = self.strategy.variety.seen(self.copies)
         changes = self.copies if self._claim.in_order and settings > 1 else settings
-        is_timed = self._claim.has_clock and self.is_possible
-        return self._claim.price(self.copies, settings, changes) if is_timed else self.copies
+        is_cut_short = self.copies > self._claim.shot_limit
+        is_timed = self._claim.has_clock and not is_cut_short
+        return is_cut_short, self._claim.price(self.copies, settings, changes) if is_timed else self.copies
 
     def _affordable(self) -> tuple[int, int]:
         """The copies to take, and the most failures that accept."""

@@ -39,7 +39,7 @@ class Verification(Protocol):
         if claim.readout or (claim.method == "light-cone" and not claim.in_order):
             return None
         runs = [TestRun(self._target, strategy, claim) for strategy in _strategies(self._target, claim)]
-        best = min(runs, key=lambda run: run.price, default=None)
+        best = min(runs, key=lambda run: run.rank, default=None)
         must_test = claim.in_order or claim.tests is not None or claim.method != "auto"
         if best is not None and best.is_possible:
             # Scores need more shots than this, so only a tiny gap is worth comparing with them.
