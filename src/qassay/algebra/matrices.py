@@ -77,6 +77,11 @@ def reverse_qubits(array: np.ndarray) -> np.ndarray:
     return array.reshape((2,) * len(order)).transpose(order).reshape(array.shape)
 
 
+def nearest_unitary(matrix: np.ndarray) -> np.ndarray:
+    left, _, right = np.linalg.svd(matrix)
+    return np.asarray(left @ right)
+
+
 def nearest_physical(matrix: np.ndarray) -> np.ndarray:
     """The density matrix nearest to a Hermitian one (Smolin, Gambetta and Smith, 2012)."""
     values, vectors = np.linalg.eigh(matrix)

@@ -127,8 +127,8 @@ def operations(circuit: QuantumCircuit) -> list[Operation]:
 
 def decomposed(matrix: np.ndarray) -> list[Operation]:
     """The nearest unitary, from one-qubit gates and CX, up to a phase."""
-    left, _, right = np.linalg.svd(matrix)  # Qiskit cannot decompose a matrix with rounded entries
-    return operations(qs_decomposition(reverse_qubits(left @ right)))
+    exact = matrices.nearest_unitary(matrix)  # Qiskit cannot decompose a matrix with rounded entries
+    return operations(qs_decomposition(reverse_qubits(exact)))
 
 
 def in_pairs(steps: Sequence[Operation]) -> list[Operation]:

@@ -10,6 +10,7 @@ import numpy as np
 from qassay.algebra import paulis
 from qassay.algebra.sites import on_each_site
 from qassay.designs.base import Draws, Offer, SampledDesign, Variety, group_rows
+from qassay.designs.tables import looked_up
 from qassay.experiment import Counts, Goal, Scorer, axes
 from qassay.stats.betting import Distribution
 from qassay.support.progress import progress
@@ -44,20 +45,12 @@ class PlainScores(Scorer, kind="plain"):
     def tables(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """As `plain_scores`, for a few settings at a time."""
         step = max(1, _CHUNK_ENTRIES // len(self.vector))
-        with progress("scoring", len(self.codes), "basis") as bar:
-            for start in range(0, len(self.codes), step):
-                codes = self.codes[start : start + step]
-                yield plain_scores(np.broadcast_to(self.vector, (len(codes), len(self.vector))), codes)
-                bar.update(len(codes))
+        for start in range(0, len(self.codes), step):
+            codes = self.codes[start : start + step]
+            yield plain_scores(np.broadcast_to(self.vector, (len(codes), len(self.vector))), codes)
 
     def raw(self, counts: Counts) -> np.ndarray:
-        outcomes, order = paulis.to_indices(counts.outcomes, 2), np.argsort(counts.setting, kind="stable")
-        setting, scores, start = counts.setting[order], np.empty(len(order)), 0
-        for _, table in self.tables():
-            mine = order[slice(*np.searchsorted(setting, [start, start + len(table)]))]
-            scores[mine] = table[counts.setting[mine] - start, outcomes[mine]]
-            start += len(table)
-        return scores
+        return looked_up(counts, (scores for _, scores in self.tables()), len(self.codes))
 
 
 @lru_cache(maxsize=2)

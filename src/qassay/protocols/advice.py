@@ -5,6 +5,7 @@ import math
 from qassay.designs.free import outlook
 from qassay.experiment import Claim, Goal
 from qassay.stats.acceptance import strict_trials
+from qassay.support.wording import roughly
 from qassay.targets import Target
 
 _WORTH_SAYING = 0.55  # of the cost. A little over half, since the figures are rough
@@ -25,7 +26,7 @@ def on_estimate(target: Target, goal: Goal, fidelity: float, shots: float, setti
     used = min(free.settings, fewer)
     if goal.price(fewer, used, used) > _WORTH_SAYING * goal.price(shots, settings, settings):
         return None
-    return f"{_IF_ABLE}: about {_rounded(fewer)} shots would do"
+    return f"{_IF_ABLE}: about {roughly(fewer, 2)} shots would do"
 
 
 def on_verification(target: Target, claim: Claim, shots: float) -> str | None:
@@ -35,8 +36,4 @@ def on_verification(target: Target, claim: Claim, shots: float) -> str | None:
     fewer = strict_trials(gap * (1 - claim.fidelity), claim.alpha)
     if fewer > _WORTH_SAYING * shots:
         return None
-    return f"{_IF_ABLE}: about {_rounded(fewer)} copies would do, if none of them fails"
-
-
-def _rounded(number: float) -> str:
-    return f"{float(f'{number:.2g}'):,.0f}"
+    return f"{_IF_ABLE}: about {roughly(fewer, 2)} copies would do, if none of them fails"

@@ -21,6 +21,11 @@ def round_down(value: float, digits: int) -> str:
     return f"{math.floor(value * 10**digits) / 10**digits:.{digits}f}"
 
 
+def roughly(number: float, digits: int) -> str:
+    """A large number to so many significant digits, written out."""
+    return f"{float(f'{number:.{digits}g}'):,.0f}"
+
+
 def percent(share: float) -> str:
     return f"{100 * share:.10g}%"
 

@@ -12,9 +12,10 @@ import numpy as np
 import stim
 
 from qassay import limits
-from qassay.algebra.matrices import Operation, compose
+from qassay.algebra.matrices import Operation, compose, nearest_unitary
 
 MAX_WAITING_QUBITS = 5
+TABLEAU_PARTS = ("x2x", "x2z", "z2x", "z2z", "x_signs", "z_signs")  # as stim lists and names them
 
 
 def tableau_of(
@@ -69,7 +70,7 @@ def _split(data: bytes, width: int) -> tuple[stim.Tableau, list[np.ndarray | Non
     rests = (matrix @ unitaries.conj().mT).reshape(-1, 2, 2, 2, 2).swapaxes(2, 3).reshape(-1, 4, 4)
     left, sizes, right = np.linalg.svd(rests)
     best = sizes[:, 1].argmin()
-    factors = [_nearest_unitary(left[best, :, 0]), _nearest_unitary(right[best, 0])]
+    factors = [nearest_unitary(each.reshape(2, 2)) for each in (left[best, :, 0], right[best, 0])]
     distance = distance_up_to_phase(matrix, np.kron(*factors) @ unitaries[best])
     if distance > limits.ROUNDING:
         return None
@@ -103,11 +104,6 @@ def _snap(matrix: np.ndarray) -> np.ndarray:
 
 def exact_unitary(tableau: stim.Tableau) -> np.ndarray:
     return _snap(tableau.to_unitary_matrix(endian="big").astype(complex))
-
-
-def _nearest_unitary(entries: np.ndarray) -> np.ndarray:
-    left, _, right = np.linalg.svd(entries.reshape(2, 2))
-    return np.asarray(left @ right)
 
 
 def distance_up_to_phase(matrix: np.ndarray, other: np.ndarray) -> float:

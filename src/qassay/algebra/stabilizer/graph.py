@@ -9,7 +9,7 @@ import stim
 from qassay.algebra.stabilizer.parities import to_integers
 from qassay.limits import MAX_MPS_ENTRIES
 
-_H = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Graph:
             simulator.peek_observable_expectation(stim.PauliString.from_numpy(xs=own, zs=others))
             for own, others in zip(np.eye(qubits, dtype=bool), edges, strict=True)
         ]
-        gates = np.where(hadamard[:, None, None], _H, np.eye(2)).astype(complex)
+        gates = np.where(hadamard[:, None, None], HADAMARD, np.eye(2)).astype(complex)
         gates[:, :, 1] *= (np.where(phase, 1j, 1) * signs)[:, None]
         return cls(to_integers(edges), gates)
 

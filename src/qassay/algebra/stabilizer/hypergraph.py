@@ -9,14 +9,13 @@ import numpy as np
 from qassay import limits
 from qassay.algebra import matrices, paulis
 from qassay.algebra.matrices import Operation
-from qassay.algebra.stabilizer.graph import Graph
+from qassay.algebra.stabilizer.graph import HADAMARD, Graph
 from qassay.algebra.stabilizer.parities import set_bits
 from qassay.support.records import Stored
 
 MAX_EDGES = 100_000
 
 _WIDEST_BLOCK = 6
-_HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +44,7 @@ def from_graph(graph: Graph) -> Hypergraph | None:
 
 def from_circuit(operations: Iterable[Operation], qubits: int) -> Hypergraph | None:
     """The state made from |0…0⟩. A gate that is no edge waits, and absorbs later ones until it is."""
-    frames, error = np.tile(_HADAMARD.astype(complex), (qubits, 1, 1)), 0.0
+    frames, error = np.tile(HADAMARD.astype(complex), (qubits, 1, 1)), 0.0
     edges: set[tuple[int, ...]] = set()
     waiting: dict[int, Operation] = {}
     for matrix, sites in operations:

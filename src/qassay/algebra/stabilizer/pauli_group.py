@@ -23,7 +23,7 @@ class PauliGroup:
 
         padding = blocks * block - self._qubits
         x, z = (pack(np.pad(part, ((0, padding), (0, 0)))) for part in to_bits(codes))
-        power = (_weight(x & z) + 1 - np.pad(signs, (0, padding), constant_values=1)).astype(np.uint8)
+        power = (count_ones(x & z) + 1 - np.pad(signs, (0, padding), constant_values=1)).astype(np.uint8)
         self._x = np.zeros((blocks, 2**block, x.shape[1]), np.uint64)
         self._z = np.zeros_like(self._x)
         self._power = np.zeros((blocks, 2**block), np.uint8)
@@ -32,7 +32,7 @@ class PauliGroup:
             self._x[new] = self._x[old] ^ x[rows, None]
             self._z[new] = self._z[old] ^ z[rows, None]
             self._power[new] = (
-                self._power[old] + power[rows, None] + 2 * _weight(self._z[old] & x[rows, None])
+                self._power[old] + power[rows, None] + 2 * count_ones(self._z[old] & x[rows, None])
             )
 
     def sample(
@@ -62,7 +62,7 @@ class PauliGroup:
             crossings ^= factor
             z ^= z_table.take(subset, axis=0)
         power = np.take_along_axis(self._power, subsets, axis=1).sum(axis=0, dtype=np.uint8)
-        power += 2 * _weight(crossings) - _weight(x & z)
+        power += 2 * count_ones(crossings) - count_ones(x & z)
         x_bits, z_bits = (np.unpackbits(part.view(np.uint8), axis=1, count=self._qubits) for part in (x, z))
         return from_bits(x_bits, z_bits), 1.0 - (power & 2)
 
@@ -71,6 +71,6 @@ def pack(bits: np.ndarray) -> np.ndarray:
     return np.packbits(np.pad(bits, ((0, 0), (0, -bits.shape[1] % 64))), axis=1).view(np.uint64)
 
 
-def _weight(words: np.ndarray) -> np.ndarray:
+def count_ones(words: np.ndarray) -> np.ndarray:
     """Set bits along the last axis, modulo 256: only powers of i are needed."""
     return np.asarray(np.bitwise_count(words).sum(axis=-1, dtype=np.uint8))

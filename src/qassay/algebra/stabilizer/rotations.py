@@ -12,9 +12,9 @@ import stim
 from qassay import limits
 from qassay.algebra import matrices, paulis
 from qassay.algebra.matrices import Operation
-from qassay.algebra.stabilizer.clifford import distance_up_to_phase, nearest_clifford
+from qassay.algebra.stabilizer.clifford import TABLEAU_PARTS, distance_up_to_phase, nearest_clifford
 from qassay.algebra.stabilizer.parities import Span, to_integers
-from qassay.algebra.stabilizer.pauli_group import pack
+from qassay.algebra.stabilizer.pauli_group import count_ones, pack
 from qassay.support.records import Stored
 
 MAX_ROTATIONS = 1000
@@ -38,9 +38,7 @@ class RotatedClifford(Stored, kind="rotated-clifford"):
 
     @cached_property
     def tableau(self) -> stim.Tableau:
-        parts = zip(
-            ("x2x", "x2z", "z2x", "z2z", "x_signs", "z_signs"), [*self.quadrants, *self.signs], strict=True
-        )
+        parts = zip(TABLEAU_PARTS, [*self.quadrants, *self.signs], strict=True)
         return stim.Tableau.from_numpy(**dict(parts))
 
     @property
@@ -64,14 +62,14 @@ class RotatedClifford(Stored, kind="rotated-clifford"):
         (x, z), weights = map(pack, paulis.to_bits(codes)), np.ones(len(codes))
         steps = zip(*map(pack, paulis.to_bits(self.axes)), self.angles, self.stretches, strict=True)
         for axis_x, axis_z, angle, stretch in steps:
-            split = np.flatnonzero(_ones(x & axis_z ^ z & axis_x) % 2)
+            split = np.flatnonzero(count_ones(x & axis_z ^ z & axis_x) % 2)
             weights[split] *= stretch
             # P becomes cos θ · P − i sin θ · QP, and a string is i^(its Ys) · X^x · Z^z.
             turned = split[rng.random(len(split)) * stretch < abs(math.sin(angle))]
             old_x, old_z = x[turned], z[turned]
             x[turned], z[turned] = new_x, new_z = old_x ^ axis_x, old_z ^ axis_z
-            power = _ones(axis_x & axis_z) + _ones(old_x & old_z) + 2 * _ones(axis_z & old_x)
-            weights[turned] *= np.sign(angle) * (1 - (power - 1 - _ones(new_x & new_z)) % 4)
+            power = count_ones(axis_x & axis_z) + count_ones(old_x & old_z) + 2 * count_ones(axis_z & old_x)
+            weights[turned] *= np.sign(angle) * (1.0 - (power - 1 - count_ones(new_x & new_z)) % 4)
         x, z = (np.unpackbits(part.view(np.uint8), axis=1, count=codes.shape[1]) for part in (x, z))
         return paulis.from_bits(x, z), weights
 
@@ -81,10 +79,6 @@ class RotatedClifford(Stored, kind="rotated-clifford"):
         span, half = Span(), len(x) // 2
         span.grows_by(to_integers(np.hstack([x[:, :half], z[:, :half]])))
         return len(span) - half - len(self.angles)
-
-
-def _ones(words: np.ndarray) -> np.ndarray:
-    return np.asarray(np.bitwise_count(words).sum(axis=-1, dtype=np.int64))
 
 
 def rotated_clifford(

@@ -1,4 +1,4 @@
-"""Graph and hypergraph states from one setting a colour (Zhu and Hayashi's cover protocol).
+"""Graph and hypergraph states from one setting a colour.
 
 Each qubit has a stabilizer, and those of one colour are read together. A test passes if all of them hold. The
 tests commute and only the target passes them all, so any other eigenstate fails from one of them to all.

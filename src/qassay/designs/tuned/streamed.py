@@ -16,6 +16,7 @@ from qassay.algebra.frames.every_basis import EveryBasis, coverage
 from qassay.algebra.frames.frame import Coordinates
 from qassay.algebra.sites import walsh
 from qassay.designs.base import Draws, ListedDesign, Offer
+from qassay.designs.tables import looked_up
 from qassay.designs.tuned import tuning
 from qassay.designs.tuned.tuned_scores import coordinates, state_menus
 from qassay.experiment import Counts, Goal, Scorer
@@ -47,20 +48,17 @@ class StreamedScores(Scorer, kind="streamed"):
     dual: np.ndarray | None = None  # the tuned part is the probabilities of this, over those of `divisor`
     divisor: np.ndarray | None = None
 
+    def _tables(self) -> Iterator[np.ndarray]:
+        step = max(1, _CHUNK_ENTRIES >> self.codes.shape[1])
+        for start in range(0, len(self.codes), step):
+            index = _indices(self.codes[start : start + step])
+            table = walsh(self.plain[index])
+            if self.dual is not None and self.divisor is not None:
+                table += walsh(self.dual[index]) / walsh(self.divisor[index])
+            yield table
+
     def raw(self, counts: Counts) -> np.ndarray:
-        outcomes, order = paulis.to_indices(counts.outcomes, 2), np.argsort(counts.setting, kind="stable")
-        setting, scores = counts.setting[order], np.empty(len(order))
-        step = max(1, _CHUNK_ENTRIES >> counts.outcomes.shape[1])
-        with progress("scoring", len(self.codes), "basis") as bar:
-            for start in range(0, len(self.codes), step):
-                index = _indices(self.codes[start : start + step])
-                table = walsh(self.plain[index])
-                if self.dual is not None and self.divisor is not None:
-                    table += walsh(self.dual[index]) / walsh(self.divisor[index])
-                mine = order[slice(*np.searchsorted(setting, [start, start + step]))]
-                scores[mine] = table[counts.setting[mine] - start, outcomes[mine]]
-                bar.update(len(table))
-        return scores
+        return looked_up(counts, self._tables(), len(self.codes))
 
 
 def _survey(qubits: int, parts: StreamedScores, expected: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -9,6 +9,7 @@ import stim
 from qassay import limits
 from qassay.algebra import paulis
 from qassay.algebra.paulis import from_bits, to_bits
+from qassay.algebra.stabilizer.clifford import TABLEAU_PARTS
 from qassay.algebra.stabilizer.graph import Graph
 from qassay.algebra.stabilizer.parities import Span
 from qassay.algebra.stabilizer.pauli_group import PauliGroup
@@ -17,7 +18,6 @@ from qassay.errors import LimitError
 from qassay.support.records import Arrays
 from qassay.targets.base import State
 
-_TABLEAU_PARTS = ("x2x", "x2z", "z2x", "z2z", "x_signs", "z_signs")
 _POWERS_OF_I = np.array([1, 1j, -1, -1j])
 
 
@@ -107,11 +107,11 @@ class StabilizerState(State):
         return super().cores()
 
     def to_arrays(self) -> Arrays:
-        return dict(zip(_TABLEAU_PARTS, self.tableau.to_numpy(bit_packed=True), strict=True))
+        return dict(zip(TABLEAU_PARTS, self.tableau.to_numpy(bit_packed=True), strict=True))
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
-        return cls(stim.Tableau.from_numpy(**{part: arrays[part] for part in _TABLEAU_PARTS}))
+        return cls(stim.Tableau.from_numpy(**{part: arrays[part] for part in TABLEAU_PARTS}))
 
     @cached_property
     def _group(self) -> PauliGroup:

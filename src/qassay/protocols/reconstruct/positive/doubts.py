@@ -12,7 +12,7 @@ from qassay.protocols.counts.dataset import Dataset
 from qassay.protocols.counts.projector_counts import MAX_PROJECTOR_QUBITS, checked_expansion
 from qassay.protocols.reconstruct import marginals
 from qassay.protocols.reconstruct.marginals import BOTH, HELD_OUT, Expectations
-from qassay.support.wording import counted, listed
+from qassay.support.wording import counted, listed, roughly
 
 NOTABLE_DISTANCE = 0.05
 
@@ -92,12 +92,8 @@ def too_noisy(distance: float, shots: int, tally: Expectations | None) -> list[s
     return [
         f"Shot noise alone moves this fit by a distance D of about {distance:.1g}, so the counts cannot "
         f"determine it as a whole. {_resolved(tally)}Take "
-        f"{_rounded(2 * shots * distance / NOTABLE_DISTANCE)} shots or more."
+        f"{roughly(2 * shots * distance / NOTABLE_DISTANCE, 1)} shots or more."
     ]
-
-
-def _rounded(number: float) -> str:
-    return f"{float(f'{number:.1g}'):,.0f}"
 
 
 def _resolved(tally: Expectations | None) -> str:
@@ -143,7 +139,7 @@ def unexplained_windows(
         return [
             "There are too few shots to test the chain: its correlations are mostly shot noise, and a far "
             f"more entangled state would pass for it. {_resolved(tally)}Take "
-            f"{_rounded(2 * shots * spread / _BLIND_EXCESS)} shots or more."
+            f"{roughly(2 * shots * spread / _BLIND_EXCESS, 1)} shots or more."
         ]
     return []
 
