@@ -64,6 +64,13 @@ def test_thirteen_qubits_get_a_value_unless_it_is_out_of_reach():
     assert qassay.plan("verify", target, fidelity=0.8, expect=0.85).method == "plain-scores"
 
 
+def test_a_generous_limit_changes_no_verdict_from_bounds():
+    options = {"fidelity": 0.8, "noise": noise_for(13, 0.82), "seed": 1}
+    free, limited = (qassay.verify("haar:13,1", max_shots=limit, **options) for limit in (None, 10**7))
+    assert (free.method, free.verdict) == ("conditional-fidelities", "reject")
+    assert (limited.verdict, limited.warnings) == (free.verdict, free.warnings)
+
+
 def test_a_limit_on_settings_is_no_cliff():
     plan = qassay.plan("estimate", "haar:8,1", max_settings=500)
     assert plan.shots < 300_000

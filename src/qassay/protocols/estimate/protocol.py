@@ -11,7 +11,7 @@ from qassay.designs import paths
 from qassay.designs.guesses import FIRST_GUESS
 from qassay.errors import InputError, LimitError
 from qassay.experiment import Goal, History, Round
-from qassay.experiment.options import GateMethod
+from qassay.experiment.options import GateMethod, ThresholdGoal
 from qassay.experiment.rounds import complete_rounds
 from qassay.limits import MAX_SHOTS
 from qassay.protocols import advice
@@ -118,6 +118,8 @@ class Estimation(Protocol):
 
     def _is_forced(self, estimator: Estimator) -> bool:
         """Whether these are bounds that the user's limits put in the place of a value."""
+        if isinstance(self._goal, ThresholdGoal):  # which takes bounds for being cheaper, and asks no value
+            return False
         has_value = any(not each.gives_bounds and "importance" not in each.name for each in self._candidates)
         return (
             isinstance(estimator, TwoSided)

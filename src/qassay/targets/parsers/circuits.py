@@ -44,7 +44,8 @@ def _not_clifford(operations: list[matrices.Operation], qubits: int) -> State:
         if not (target.light_cones or graph or has_few_rotations(rotated)):
             raise LimitError(
                 f"The circuit needs an MPS of bond over {limits.MAX_MPS_BOND}, and no method serves it. "
-                f"{out_of_reach(qubits, rotated)}"
+                f"{out_of_reach(qubits, rotated)} Ordering its qubits along the line of its gates may lower "
+                "the bond."
             )
     if not isinstance(target, StabilizerState):
         target.rotated, target.hypergraph = rotated, graph or target.hypergraph
