@@ -21,6 +21,9 @@ class _Keywords(TypedDict, total=False):
     noise: str | None
     shot_seconds: float | None
     setting_seconds: float | None
+    shot_price: float | None
+    setting_price: float | None
+    min_shots: int | None
     shrinking_noise: bool
     truncate: float
     readout: Any
@@ -80,6 +83,9 @@ def estimate(
     noise: str | None = None,
     shot_seconds: float | None = None,
     setting_seconds: float | None = None,
+    shot_price: float | None = None,
+    setting_price: float | None = None,
+    min_shots: int | None = None,
     shrinking_noise: bool = False,
     truncate: float = 0.0,
     readout: Any = False,
@@ -113,6 +119,8 @@ def estimate(
         run: A folder that keeps the run, and resumes it when the call is repeated.
         noise: The embedded simulator's noise, such as "depolarize=0.02,readout=0.01".
         shot_seconds, setting_seconds: The time of a shot and of a change of setting, to be minimised.
+        shot_price, setting_price: The price of a shot and of a row, in any currency, to be minimised instead.
+        min_shots: The fewest shots that a row may have. A device that bills by the circuit has a default.
         shrinking_noise, truncate: Flammia and Liu's optional assumption and their β. Not for "auto".
         readout: True to calibrate the readout and correct for it, or a file or table of your own calibration.
         twirl: With readout=True, flip random qubits before they are read, so that the correction holds under
@@ -163,6 +171,9 @@ def estimate(
         max_shots=max_shots,
         shot_seconds=shot_seconds,
         setting_seconds=setting_seconds,
+        shot_price=shot_price,
+        setting_price=setting_price,
+        min_shots=min_shots,
         shrinking_noise=shrinking_noise,
         truncate=truncate,
         twirl=twirl,

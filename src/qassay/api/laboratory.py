@@ -12,7 +12,9 @@ from qassay.errors import InputError
 from qassay.experiment.claim import VerifyMethod
 from qassay.experiment.options import Axes, GateMethod, Leakage, StateMethod
 from qassay.experiment.request import ReconstructMethod
+from qassay.experiment.rounds import shots_planned
 from qassay.experiment.settings import distinct
+from qassay.experiment.spares import dealt
 from qassay.protocols.counts.projector_plan import METHOD as PROJECTORS
 from qassay.protocols.tasks import PROJECTOR_PLAN, Task
 from qassay.readers import BitOrder, CountsFormat, Reading
@@ -39,6 +41,9 @@ def plan(
     max_shots: int | None = None,
     shot_seconds: float | None = None,
     setting_seconds: float | None = None,
+    shot_price: float | None = None,
+    setting_price: float | None = None,
+    min_shots: int | None = None,
     confidence: float | None = None,
     epsilon: float | None = None,
     max_settings: int | None = None,
@@ -66,8 +71,8 @@ def plan(
         run: Also start a run in this folder, and write its first `settings.csv` for a laboratory to measure.
         method: As for the task's own function. For an estimate with one detector a qubit, "projectors" plans
             a counting time for each projector. `shot_seconds` is then one over the rate of a whole basis.
-        target, gate, seed, max_shots, shot_seconds, setting_seconds, leakage, readout: As for the task's own
-            function.
+        target, gate, seed, max_shots, leakage, readout: As for the task's own function.
+        shot_seconds, setting_seconds, shot_price, setting_price, min_shots: The same.
         axes: As for the task's own function. A plan is for a laboratory, so it takes "any" only if you give
             it.
         confidence, in_order, twirl, preparation_error: As for `estimate` and `verify`.
@@ -110,7 +115,12 @@ def plan(
         drawn = session.history[0].round
         shots, settings = int(drawn.shots.sum()), len(distinct(drawn.settings))
         return replace(
-            planned, shots=shots, settings=settings, seconds=chosen.options.seconds(shots, drawn.changes)
+            planned,
+            shots=shots,
+            spare_shots=shots - shots_planned(dealt(session.history)) if chosen.options.buys_rows else None,
+            settings=settings,
+            seconds=chosen.options.seconds(shots, drawn.changes),
+            price=chosen.options.price(shots, len(drawn.settings)),
         )
 
 

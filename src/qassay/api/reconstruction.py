@@ -33,6 +33,9 @@ def reconstruct(
     noise: str | None = None,
     shot_seconds: float | None = None,
     setting_seconds: float | None = None,
+    shot_price: float | None = None,
+    setting_price: float | None = None,
+    min_shots: int | None = None,
     format: CountsFormat | None = None,
     shots_per_setting: int | None = None,
     select: Mapping[str, Any] | None = None,
@@ -60,6 +63,7 @@ def reconstruct(
         run: A folder that keeps the run, and resumes it when the call is repeated.
         noise: The embedded simulator's noise, such as "depolarize=0.02,readout=0.01".
         shot_seconds, setting_seconds: The time of a shot and of a change of setting, for `seconds`.
+        shot_price, setting_price, min_shots: As for `estimate`.
         format, shots_per_setting, select, measured, leakage: As for `estimate`. A leaked shot can only be
             discarded.
         readout: As for `estimate`. A planned calibration takes a twentieth of the shots.
@@ -90,6 +94,9 @@ def reconstruct(
         window=window,
         shot_seconds=shot_seconds,
         setting_seconds=setting_seconds,
+        shot_price=shot_price,
+        setting_price=setting_price,
+        min_shots=min_shots,
         leakage=leakage,
         axes=axes,
     )

@@ -19,7 +19,16 @@ from qassay.support.arguments import whole
 from qassay.targets import Gate, Target
 
 NO_COUNTS = "no counts were given"
-_FOR_MEASURING = ("epsilon", "max_shots", "max_settings", "truncate", "shrinking_noise", "expect", "axes")
+_FOR_MEASURING = (
+    "epsilon",
+    "max_shots",
+    "max_settings",
+    "truncate",
+    "shrinking_noise",
+    "expect",
+    "axes",
+    "min_shots",
+)
 
 
 def readout_option(readout: Any, qubits: int, reading: Reading) -> Any:

@@ -29,6 +29,9 @@ def verify(
     noise: str | None = None,
     shot_seconds: float | None = None,
     setting_seconds: float | None = None,
+    shot_price: float | None = None,
+    setting_price: float | None = None,
+    min_shots: int | None = None,
     counts: Any = None,
     bit_order: BitOrder | None = None,
     format: CountsFormat | None = None,
@@ -61,6 +64,7 @@ def verify(
         run: A folder that keeps the run, and resumes it when the call is repeated.
         noise: The embedded simulator's noise, such as "depolarize=0.02,readout=0.01".
         shot_seconds, setting_seconds: The time of a shot and of a change of setting, for `seconds`.
+        shot_price, setting_price, min_shots: As for `estimate`.
         counts: Counts already taken, in place of a device. If they cannot decide, the verdict is
             "inconclusive".
         bit_order, format, shots_per_setting, select, measured, leakage, drawn: As for `estimate`.
@@ -97,5 +101,8 @@ def verify(
         preparation_error=preparation_error,
         shot_seconds=shot_seconds,
         setting_seconds=setting_seconds,
+        shot_price=shot_price,
+        setting_price=setting_price,
+        min_shots=min_shots,
     )
     return cast(Verdict, carry_out(task, device, noise, seed, run, counts, reading))

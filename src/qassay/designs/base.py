@@ -12,6 +12,8 @@ from qassay.experiment.rounds import Sampling
 from qassay.stats.betting import Distribution
 from qassay.stats.search import smallest
 
+_BAD_LUCK = 3  # standard deviations
+
 
 @dataclass(frozen=True, eq=False)
 class Draws:
@@ -61,6 +63,28 @@ class Variety:
     def seen(self, draws: float) -> float:
         """About how many distinct settings so many draws give."""
         return min(draws, float(-self.sizes @ np.expm1(-draws * self.weights / self.sizes)))
+
+    def paid(self, draws: float, repeats: float, least: int, at_worst: bool = False) -> float:
+        """The shots of so many draws, where shots of a setting are bought at least `least` at a time."""
+        if repeats >= least or not draws:
+            return draws * repeats
+        times = draws * self.weights / self.sizes
+        seen = -self.sizes * np.expm1(-times)
+        mean = repeats * draws * self.weights / np.maximum(seen, 1e-300)
+        luck = _BAD_LUCK * at_worst
+        is_filled = mean + luck * repeats * np.sqrt(times) <= least
+        rows = np.minimum(seen + luck * np.sqrt(seen), self.sizes)
+        rows *= min(1, draws / rows.sum())
+        # A setting that is bought again has half of a purchase left over, or at worst all.
+        beyond = seen * mean + rows * least * (1 if at_worst else 0.5)
+        return float(np.where(is_filled, rows * least, beyond).sum())
+
+    def usable(self, limit: int, repeats: float, least: int) -> int:
+        """How many of a limit's shots can go to draws, with the others left to fill rows."""
+        if repeats >= least:
+            return limit
+        too_many = smallest(lambda shots: self.paid(shots / repeats, repeats, least, True) > limit, limit)
+        return max(too_many - 1, 1)
 
 
 class Design(ABC):

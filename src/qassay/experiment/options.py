@@ -1,10 +1,10 @@
 """What the user asked for, checked once. Run folders store these fields by name."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from qassay.errors import InputError, LimitError
+from qassay.experiment.billing import Rates
 from qassay.limits import DEFAULT_MAX_SETTINGS, DEFAULT_MAX_SHOTS, NOTABLE_SHOTS
 from qassay.support.arguments import one_of, real, whole
 
@@ -16,34 +16,28 @@ GateMethod = Literal["auto", "flammia-liu", "two-design", "classical"]
 
 ON_PAULI_AXES = " With axes as 'pauli', fewer targets are served than with 'any'."  # for a refusal
 
-# Without a clock, designs are compared as if a setting cost this many shots.
-_SETTING_IN_SHOTS = 5
 _MOST_PREPARATION_ERROR = 0.2
 _LIKELY_INFIDELITY = 10  # times epsilon
 
 
 @dataclass(kw_only=True)
-class Options:
-    """The limits, the clock, the axes, and what leaked and misread qubits mean, which every task has."""
+class Options(Rates):
+    """The limits, the rates, the axes, and what leaked and misread qubits mean, which every task has."""
 
     method: str = "auto"
     max_shots: int | None = None
-    shot_seconds: float | None = None
-    setting_seconds: float | None = None
     leakage: str | None = None
     readout: Any = False  # True to plan a calibration, or the tallies of the user's own
     axes: str | None = None  # None allows the settings that the first release sent, and no new kind
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.axes is not None:
             one_of("axes", self.axes, get_args(Axes))
         if self.leakage is not None:
             one_of("leakage", self.leakage, get_args(Leakage))
         if self.max_shots is not None:
             self.max_shots = whole("max_shots", self.max_shots)
-        for name in ("shot_seconds", "setting_seconds"):
-            if getattr(self, name) is not None:
-                setattr(self, name, real(name, getattr(self, name), 0, math.inf, "0.02", closed=True))
 
     @property
     def may_drift(self) -> bool:
@@ -53,24 +47,6 @@ class Options:
     @property
     def shot_limit(self) -> int:
         return self.max_shots or DEFAULT_MAX_SHOTS
-
-    @property
-    def has_clock(self) -> bool:
-        return bool(self.shot_seconds or self.setting_seconds)
-
-    def seconds(self, shots: float, changes: float) -> float | None:
-        if not self.has_clock:
-            return None
-        return shots * (self.shot_seconds or 0) + changes * (self.setting_seconds or 0)
-
-    def price(self, shots: float, settings: float, changes: float) -> float:
-        """What a plan minimises. `changes` counts a setting once for each round that uses it."""
-        if not self.has_clock:
-            return shots + _SETTING_IN_SHOTS * settings
-        # Shots are never quite free, or a plan would spend millions of them to save one setting.
-        return shots * (self.shot_seconds or 1e-3 * (self.setting_seconds or 0)) + changes * (
-            self.setting_seconds or 0
-        )
 
     def announce(self, shots: float, remedy: str) -> list[str]:
         """A warning for a long run that the user did not limit. Raises for a hopeless one."""
@@ -158,8 +134,8 @@ class Goal(Guarantee):
 
     @property
     def settings_cost(self) -> bool:
-        """Whether the user has limited the settings, or put them on a clock."""
-        return self.max_settings is not None or self.has_clock
+        """Whether the user has limited the settings, or said what they cost."""
+        return self.max_settings is not None or self.has_rates
 
     @property
     def setting_limit(self) -> int:

@@ -24,7 +24,7 @@ def on_estimate(target: Target, goal: Goal, fidelity: float, shots: float, setti
         + free.reach / (2 * epsilon)
     )
     used = min(free.settings, fewer)
-    if goal.price(fewer, used, used) > _WORTH_SAYING * goal.price(shots, settings, settings):
+    if goal.cost(fewer, used, used) > _WORTH_SAYING * goal.cost(shots, settings, settings):
         return None
     return f"{_IF_ABLE}: about {roughly(fewer, 2)} shots would do"
 

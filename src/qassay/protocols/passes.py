@@ -13,18 +13,18 @@ from qassay.results import Plan, Result
 _PERIODS = 8
 _USUAL_PASSES, _MOST_PASSES = 8, 32
 _FEW_ROWS = 256  # a few settings get more passes, since each of their rows is a long stretch of time
-# What the added changes of setting may cost, as a share of the round. Without a clock their cost is a guess.
-_SHARE_BY_CLOCK, _SHARE_BY_GUESS = 0.1, 0.25
+# What the added changes of setting may cost, as a share of the round. Without rates their cost is a guess.
+_SHARE_BY_RATES, _SHARE_BY_GUESS = 0.1, 0.25
 
 
 def passes_for(options: Options, shots: float, settings: float) -> int:
     """A power of two."""
     if settings < 2:
         return 1
-    budget = (_SHARE_BY_CLOCK if options.has_clock else _SHARE_BY_GUESS) * options.price(
+    budget = (_SHARE_BY_RATES if options.has_rates else _SHARE_BY_GUESS) * options.cost(
         shots, settings, settings
     )
-    affordable = 1 + budget / max(options.price(0, settings, settings), 1e-300)
+    affordable = 1 + budget / max(options.cost(0, settings, settings), 1e-300)
     # A row should still hold several shots, even where changes cost nothing.
     wanted = min(max(_USUAL_PASSES, _FEW_ROWS / settings), _MOST_PASSES, max(shots / settings / 4, 1))
     return int(2 ** np.floor(np.log2(min(affordable, wanted))))
@@ -62,17 +62,22 @@ class Interleaved(Protocol):
         self.qubits, self._inner, self._options = inner.qubits, inner, options
 
     def plan(self) -> Plan:
-        return self._timed(self._inner.plan())
+        return self._with_passes(self._inner.plan())
 
     def full_plan(self) -> Plan:
-        return self._timed(self._inner.full_plan())
+        return self._with_passes(self._inner.full_plan())
 
-    def _timed(self, plan: Plan) -> Plan:
+    def _with_passes(self, plan: Plan) -> Plan:
         """With the passes of the main round, which has nearly all the shots."""
-        if plan.seconds is None or plan.gap is not None or self._options.may_drift:
+        options = self._options
+        if not options.has_rates or plan.gap is not None or options.may_drift:
             return plan
-        changes = (passes_for(self._options, plan.shots, plan.settings) - 1) * plan.settings
-        return replace(plan, seconds=plan.seconds + (self._options.seconds(0, changes) or 0))
+        changes = (passes_for(options, plan.shots, plan.settings) - 1) * plan.settings
+        return replace(
+            plan,
+            seconds=plan.seconds and plan.seconds + (options.seconds(0, changes) or 0),
+            price=plan.price and round(plan.price + (options.price(0, changes) or 0), 10),
+        )
 
     def counting_times(self) -> dict[str, float]:
         return self._inner.counting_times()

@@ -12,6 +12,7 @@ from qassay.experiment import Claim, Goal, Request
 from qassay.experiment.claim import CountsClaim
 from qassay.experiment.options import CountsGoal, Options
 from qassay.protocols.base import Protocol
+from qassay.protocols.buying import Buying
 from qassay.protocols.checks.protocol import Checked
 from qassay.protocols.counts.projector_plan import ProjectorPlan
 from qassay.protocols.counts.protocol import ExistingCounts
@@ -97,4 +98,7 @@ class Task:
 
     def protocol(self) -> Checked:
         inner = _KINDS[self.kind][1](self.target, self.options)
-        return Checked(Interleaved(inner, self.options), self.target, self.options)
+        inner = Interleaved(inner, self.options)
+        if self.options.buys_rows and "counts" not in self.kind:
+            inner = Buying(inner, self.options)
+        return Checked(inner, self.target, self.options)

@@ -7,6 +7,7 @@ import numpy as np
 
 from qassay.errors import InputError
 from qassay.experiment.rounds import complete_rounds
+from qassay.experiment.spares import dealt
 from qassay.protocols.estimate.bounds.cone_bound import ConeBound
 from qassay.reports import diagnosis, figures, page
 from qassay.reports.figures import Plot
@@ -63,9 +64,9 @@ def _plots(session: Session, result: Result) -> tuple[list[Plot], list[str]]:
             return [figures.transfer_matrix(channel)], [_NO_ERRORS]
         if (state := result.state) is None or state.qubits == 1:
             return [], [_NO_ERRORS] * (state is not None)
-        errors = diagnosis.correlation_errors(session.history, state.qubits)
+        errors = diagnosis.correlation_errors(dealt(session.history), state.qubits)
         return [figures.bonds(state), figures.correlations(state, errors)], [_NO_ERRORS]
-    history, target = complete_rounds(session.history), session.task.target
+    history, target = complete_rounds(dealt(session.history)), session.task.target
     if not history or target is None:
         return [], ["No round is complete yet, so there are no figures."]
     looks = [session.protocol.conclude(history[:end], finished=False) for end in range(1, len(history) + 1)]

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, Self
 
-from qassay.support.wording import Rows, aligned, counted, duration, html_table
+from qassay.support.wording import Rows, aligned, counted, duration, html_table, money
 
 Status = Literal["done", "more", "budget"]
 
@@ -46,7 +46,8 @@ class Result(Record):
     Attributes:
         target, method: What was assayed, in words, and by which design.
         status: "done"; "more" while a round is waiting; or "budget" if a limit ended the run.
-        shots, settings, rounds, seconds: What it cost. `seconds` goes by the clock that you gave.
+        shots, settings, rounds, seconds, price: What it cost. The last two go by the rates that you gave.
+        spare_shots: Of `shots`, those that only filled a row, and that the claim does not use.
         assumptions, warnings: What the claim rests on, and what to read before you quote it.
         advice: How to halve the cost, where free axes would and were not asked for.
         contradiction: "mild" or "gross" if the counts failed a check. After a gross one nothing is claimed.
@@ -60,6 +61,8 @@ class Result(Record):
     rounds: int
     assumptions: tuple[str, ...]
     seconds: float | None = None
+    price: float | None = None
+    spare_shots: int | None = None
     kept_share: float | None = None
     shots_run: int | None = None
     true_fidelity: float | None = None
@@ -78,6 +81,10 @@ class Result(Record):
         cost = ", ".join(map(counted, (self.shots, self.settings, self.rounds), ("shot", "setting", "round")))
         if self.seconds is not None:
             cost += f", {duration(self.seconds)}"
+        if self.price is not None:
+            cost += f", a price of {money(self.price)}"
+        if self.spare_shots:
+            cost += f"; {self.spare_shots:,} of the shots only filled rows"
         if self.shots_run is not None:
             cost += f"; {self.shots_run:,} shots were run"
         if self.kept_share is not None:

@@ -6,7 +6,7 @@ from qassay.errors import InputError
 from qassay.results.base import Record
 from qassay.stats.acceptance import chance_of_at_most
 from qassay.support.arguments import real
-from qassay.support.wording import Interval, Rows, aligned, counted, duration, html_table
+from qassay.support.wording import Interval, Rows, aligned, counted, duration, html_table, money
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +41,8 @@ class Plan(Record):
 
     Attributes:
         target, method, warnings, advice: As in a `Result`.
-        shots, settings, rounds, seconds: The forecast. `seconds` goes by the clock that you gave.
+        shots, settings, rounds, seconds, price: The forecast. The last two go by the rates that you gave.
+        spare_shots: Of `shots`, those that would only fill a row.
         epsilon: For an estimate, the half-width that the limits allow.
         answer: For an estimate, "value" or "bounds".
         expected_bounds: Where the answer is bounds, about what they would be at a fidelity of 0.9.
@@ -58,6 +59,8 @@ class Plan(Record):
     settings: int
     rounds: int
     seconds: float | None = None
+    price: float | None = None
+    spare_shots: int | None = None
     epsilon: float | None = None
     alternatives: tuple[Alternative, ...] = ()
     gap: float | None = None
@@ -70,12 +73,18 @@ class Plan(Record):
     expected_bounds: Interval | None = None
     shots_by_rotations: tuple[tuple[int, int], ...] = ()
 
+    @property
+    def _copies(self) -> int:
+        return self.shots - (self.spare_shots or 0)
+
     def pass_chance(self, fidelity: float) -> Interval:
         """The least and the most chance that a device of this fidelity is accepted, whatever its noise."""
         fidelity = 1.0 if fidelity == 1 else real("fidelity", fidelity, 0, 1, "0.999", closed=True)
         if self.gap is not None and self.steepest is not None:
             rates = (min(slope * (1 - fidelity), 1) for slope in (self.steepest, self.gap))
-            least, most = (chance_of_at_most(self.allowed_failures or 0, self.shots, rate) for rate in rates)
+            least, most = (
+                chance_of_at_most(self.allowed_failures or 0, self._copies, rate) for rate in rates
+            )
             return least, most
         if not self.pass_chances:
             raise InputError("Only a verification can be passed. Plan the task verify.")
@@ -103,7 +112,8 @@ class Plan(Record):
             rows.append(("answer", f"bounds, not a value: about {ends} at a fidelity of 0.9"))
         if self.gap is not None:
             rows.append(("gap", f"{self.gap:.4f}"))
-            rows.append(("copies", f"{self.shots:,}, of which {self.allowed_failures:,} may fail"))
+            rows.append(("copies", f"{self._copies:,}, of which {self.allowed_failures:,} may fail"))
+            rows += [("shots", f"about {self.shots:,}, to fill the rows")] * bool(self.spare_shots)
         else:
             rows += [("gap", "none: the test uses scores")] * (self.nonlocal_copies is not None)
             rows.append(("shots", f"about {self.shots:,}"))
@@ -120,6 +130,7 @@ class Plan(Record):
             rows.append(("an estimate instead", f"about {self.estimate_shots:,} shots"))
         time = "unknown without a clock" if self.seconds is None else f"about {duration(self.seconds)}"
         rows += [("settings", f"about {self.settings:,}"), ("rounds", f"about {self.rounds}"), ("time", time)]
+        rows += [] if self.price is None else [("price", f"about {money(self.price)}")]
         rows += (
             []
             if self.epsilon is None

@@ -126,7 +126,7 @@ def _is_calibration_in_use(session: Session, part: Part) -> bool:
     """Whether the counts belong to a calibration by which a later round was fixed."""
     first, is_calibrated = 0, False
     for measured in session.history:
-        if not calibration.is_calibration(measured.round):
+        if measured.round.settings and not calibration.is_calibration(measured.round):
             return is_calibrated and bool(part.counts.setting.min() < first)
         first, is_calibrated = first + len(measured.round.settings), True
     return False

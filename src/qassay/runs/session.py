@@ -153,7 +153,8 @@ class Session:
         since, shots = last.shots[waiting], last.missing[waiting].tolist()
         asked = [settings[row] for row in waiting]
         if since.any():
-            asked = [replace(setting, shots=rest) for setting, rest in zip(asked, shots, strict=True)]
+            least = self.task.options.least_shots
+            asked = [each.with_shots(max(rest, least)) for each, rest in zip(asked, shots, strict=True)]
         return Pending(self.drawn - len(settings) + np.array(waiting), since, tuple(asked))
 
     def record(self, part: Part) -> None:
@@ -195,9 +196,11 @@ class Session:
         result = self.protocol.conclude(self.history, finished=pending is None)
         in_files = dict.fromkeys(found for part in self.parts for found in part.contradictions)
         assumed = dict.fromkeys(text for part in self.parts for text in part.assumptions)
-        return judged(
-            replace(result, assumptions=(*result.assumptions, *assumed)), self.task.target, in_files
-        )
+        # A row that is measured in two jobs or two files is paid for twice.
+        rows = sum(len(np.unique(part.counts.setting)) for part in self.parts)
+        price = self.task.options.price(result.shots + self.unused_shots, rows)
+        result = replace(result, assumptions=(*result.assumptions, *assumed), price=price)
+        return judged(result, self.task.target, in_files)
 
     def publish(self, result: Result | None = None) -> None:
         """Bring the folder's derived files up to date."""

@@ -60,3 +60,8 @@ def html_table(rows: Sequence[Sequence[str]]) -> str:
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, cells, widths)).rstrip() for cells in rows]
+
+
+def money(amount: float) -> str:
+    """In the user's own currency, whose smallest coin is unknown."""
+    return f"{amount:,.2f}" if amount >= 1 else f"{amount:.3g}"

@@ -105,5 +105,6 @@ def offers(target: Target, goal: Goal) -> Iterator[Offer]:
         return
     ideal = Coordinates(target.transfer) if isinstance(target, Gate) else coordinates(target)
     settings = min(round(_effort(ideal).spare * fewest), goal.setting_limit)
-    design = partial(free_design, ideal, settings, goal.max_settings is not None, epsilon=goal.epsilon)
+    keeps_axes = goal.max_settings is not None or goal.buys_rows
+    design = partial(free_design, ideal, settings, keeps_axes, epsilon=goal.epsilon)
     yield Offer("free-axes", TunedFamily(ideal, design, frame_of, is_sharp=True), corrects_readout=True)

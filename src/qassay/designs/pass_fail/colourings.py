@@ -129,7 +129,7 @@ def colourings(target: Target) -> Colourings | None:
 
 def strategies(target: Target, claim: Claim) -> Iterator[Strategy]:
     # A stabilizer state has exact tests, which take no more copies but far more settings.
-    if (claim.has_clock or not isinstance(target, StabilizerState)) and (found := colourings(target)):
+    if (claim.has_rates or not isinstance(target, StabilizerState)) and (found := colourings(target)):
         yield found
 
 

@@ -10,6 +10,7 @@ from qassay.experiment.contradictions import Contradiction
 from qassay.experiment.options import Guarantee, Options
 from qassay.experiment.rounds import complete_rounds
 from qassay.experiment.settings import ParitySetting, in_standard_order
+from qassay.experiment.spares import dealt
 from qassay.protocols.base import Protocol
 from qassay.protocols.checks.brightness import unexplained_counts
 from qassay.protocols.checks.crosstalk import correlated_flips
@@ -66,7 +67,7 @@ def is_refuted(history: History, options: Options) -> bool:
 
 def contradictions(history: History, options: Options) -> list[Contradiction]:
     """The worst of each kind. A round is checked on its own, since earlier ones chose its shots."""
-    rounds, scored = complete_rounds(history), 0
+    rounds, scored = complete_rounds(dealt(history)), 0
     for number, measured in enumerate(rounds, 1):
         scored += measured.round.scorer is not None
         if measured not in _found:

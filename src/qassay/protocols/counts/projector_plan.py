@@ -88,6 +88,7 @@ class ProjectorPlan(Protocol):
             settings=settings,
             rounds=1,
             seconds=goal.seconds(copies, settings),
+            price=goal.price(copies, settings),
             epsilon=goal.epsilon * math.sqrt(max(needed / copies, 1)),
             warnings=tuple(warnings),
         )

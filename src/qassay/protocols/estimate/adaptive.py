@@ -82,7 +82,8 @@ class Adaptive(Estimator):
         changes = sum(design.variety.seen(draws * share / sum(shares)) for share in shares)
         shots = draws * design.shots_a_draw(size.repeats)
         settings = min(design.variety.seen(draws), self._goal.setting_limit)
-        return Cost(shots, settings, changes, len(shares), size.half_width, below=size.below)
+        paid = design.variety.paid(draws, shots / draws, self._goal.least_shots)
+        return Cost(shots, settings, changes, len(shares), size.half_width, paid, below=size.below)
 
     def propose(self, history: History, rng: np.random.Generator) -> Round | None:
         return None if history and self.estimate(history).reached else self.next_round(history, rng)
@@ -206,7 +207,7 @@ class Adaptive(Estimator):
             draws_left = goal.setting_limit - used if math.isinf(design.span[1]) else draws_left
         size = sizer.best(shots_left, draws_left, may_repeat=False)
         is_short_of_draws = size.draws > SPARING * draws_left or sizer.least_repeats > 1
-        if is_short_of_draws or goal.has_clock or design.prefers_repeats or math.isinf(design.span[1]):
+        if is_short_of_draws or goal.has_rates or design.prefers_repeats or math.isinf(design.span[1]):
             # Draws with several shots each take a row apiece, even where their settings coincide.
             shared = sizer.best(shots_left, min(draws_left, DEFAULT_MAX_SETTINGS), may_repeat=True)
             size = shared if shared.repeats > 1 else size

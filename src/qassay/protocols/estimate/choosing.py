@@ -47,8 +47,8 @@ def chosen(candidates: Sequence[Estimator], goal: Goal, qubits: int) -> Choice:
 def _cheapest(values: Sequence[Estimator], goal: Goal) -> Choice:
     def rank(estimator: Estimator) -> tuple[float, float]:
         cost = estimator.blind_forecast()
-        return max(cost.half_width, goal.epsilon * (1 + 1e-9)), goal.price(
-            cost.shots, cost.settings, cost.changes
+        return max(cost.half_width, goal.epsilon * (1 + 1e-9)), goal.cost(
+            cost.shots, cost.settings, cost.changes, cost.paid
         )
 
     best = min(values, key=rank) if len(values) > 1 else values[0]

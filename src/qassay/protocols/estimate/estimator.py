@@ -26,6 +26,7 @@ class Cost:
     changes: float  # settings, counted once for each round that uses them
     rounds: int
     half_width: float
+    paid: float | None = None  # the shots, with those that fill the rows up to min_shots
     refusal: str = ""  # why the run must not start, if it must not
     remedy: str = ""  # what would make it cheaper, besides a wider interval
     below: float | None = None  # how far the lower end lies under the mean, where half_width may be clipped

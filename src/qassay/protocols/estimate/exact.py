@@ -52,7 +52,7 @@ class ExactBinomial(Estimator):
 
     def __init__(self, strategy: Strategy, goal: Goal) -> None:
         self.name, self._strategy, self._goal = strategy.name, strategy, goal
-        self._limit = goal.shot_limit
+        self._limit = strategy.variety.usable(goal.shot_limit, 1, goal.least_shots)
         if strategy.variety.size > goal.setting_limit:
             self._limit = min(self._limit, goal.setting_limit)
         # Just enough for a device that never fails to finish in the pilot.
@@ -63,7 +63,7 @@ class ExactBinomial(Estimator):
     def settings_matter(self) -> bool:
         """Whether a fresh setting for each shot may cost too much, so that other designs are worth a look."""
         is_limited = self._strategy.variety.size > self._goal.setting_limit
-        return self._goal.has_clock or (
+        return self._goal.has_rates or (
             is_limited and _POOR_DEVICE * self.forecast().shots > self._goal.setting_limit
         )
 
@@ -78,7 +78,8 @@ class ExactBinomial(Estimator):
             width = half_width(low, high)
         shots = sum(stage.trials for stage in stages)
         changes = sum(variety.seen(stage.trials) for stage in stages)
-        return Cost(shots, variety.seen(shots), changes, len(stages), width, below=FIRST_GUESS - low)
+        paid = variety.paid(shots, 1, self._goal.least_shots)
+        return Cost(shots, variety.seen(shots), changes, len(stages), width, paid, below=FIRST_GUESS - low)
 
     def propose(self, history: History, rng: np.random.Generator) -> Round | None:
         left = min(

@@ -77,7 +77,9 @@ class InOrder(Adaptive):
         settings = min(design.variety.seen(draws), self._goal.setting_limit)
         rounds = 3 if size.draws >= _LEAST_FOR_A_PILOT else 1
         changes = draws if settings > 1 else rounds
-        return Cost(draws * size.repeats, settings, changes, rounds, size.half_width, below=size.below)
+        shots = draws * size.repeats
+        changes = draws if size.repeats > 1 and self._goal.buys_rows else changes
+        return Cost(shots, settings, changes, rounds, size.half_width, shots, below=size.below)
 
     def next_round(self, history: History, rng: np.random.Generator) -> Round | None:
         shots_left = self._goal.shot_limit - shots_used(history)

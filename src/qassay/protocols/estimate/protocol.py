@@ -85,7 +85,7 @@ class Estimation(Protocol):
         )
         remedy += f" Or, {cheaper}." if cheaper else ""
         is_short = reach > goal.epsilon * (1 + 1e-9)
-        warnings = goal.announce(cost.shots, remedy)
+        warnings = goal.announce(cost.paid or cost.shots, remedy)
         if is_short and not is_limited:
             raise LimitError(
                 f"This needs more than {goal.shot_limit:,} shots or {goal.setting_limit:,} settings. "
@@ -105,15 +105,14 @@ class Estimation(Protocol):
             )
         return Plan(
             method=estimator.name,
-            shots=round(cost.shots),
             settings=round(cost.settings),
             rounds=cost.rounds,
-            seconds=goal.seconds(cost.shots, cost.changes),
             epsilon=max(reach, goal.epsilon),
             warnings=tuple(warnings),
             advice=cheaper,
             answer="bounds" if estimator.gives_bounds else "value",
             expected_bounds=cost.bounds,
+            **goal.quote(cost.shots, cost.settings, cost.changes, cost.paid),
         )
 
     def _is_forced(self, estimator: Estimator) -> bool:

@@ -70,6 +70,8 @@ class Sizer:
             and design.variety.size > goal.setting_limit
         )
         self.least_repeats = int(history[-1].round.shots[0]) if is_held else 1
+        if goal.in_order:  # a spare shot cannot serve a later turn
+            self.least_repeats = max(self.least_repeats, goal.least_shots)
         self._shots = _blend(design.forecast, rounds[tuning.unlike :])
         # Where the variance comes from rare scores, it is known only as well as those have been counted.
         rare = self.drawn * self._shots.moment(2) ** 2 / max(self._shots.moment(4), 1e-300)
@@ -104,24 +106,29 @@ class Sizer:
                 self._size(repeats, epsilon, shots_left, most_draws) for repeats in self._fitting(shots_left)
             ]
             if enough := [size for size in sizes if size.half_width <= epsilon]:
-                return self._size(min(enough, key=self._price).repeats, epsilon, shots_left, draws_left)
+                return self._size(min(enough, key=self._cost).repeats, epsilon, shots_left, draws_left)
         closest = min(size.half_width for size in sizes)
-        return min((size for size in sizes if size.half_width <= _AS_GOOD * closest), key=self._price)
+        return min((size for size in sizes if size.half_width <= _AS_GOOD * closest), key=self._cost)
 
     def _fitting(self, shots_left: int) -> list[int]:
-        allowed = (each for each in _REPEATS[1:] if each <= self._design.most_repeats)
+        repeats = sorted({*_REPEATS, self._goal.least_shots} - {1})
+        allowed = (each for each in repeats if each <= self._design.most_repeats)
         fitting = [1, *(each for each in allowed if self._design.shots_a_draw(each) <= shots_left)]
-        return [repeats for repeats in fitting if repeats >= min(self.least_repeats, fitting[-1])]
+        return [each for each in fitting if each >= min(self.least_repeats, fitting[-1])]
 
-    def _price(self, size: Size) -> float:
-        settings = self._design.variety.seen(size.draws)
-        if self._goal.in_order and settings > 1:
-            return self._goal.price(size.shots, settings, size.draws)
-        return self._goal.price(size.shots, settings, settings)
+    def _cost(self, size: Size) -> float:
+        goal, variety = self._goal, self._design.variety
+        settings = variety.seen(size.draws)
+        if goal.in_order and (settings > 1 or (size.repeats > 1 and goal.buys_rows)):
+            return goal.cost(size.shots, settings, size.draws)
+        paid = variety.paid(size.draws, size.shots / size.draws, goal.least_shots)
+        return goal.cost(size.shots, settings, settings, paid)
 
     def _size(self, repeats: int, epsilon: float, shots_left: int, draws_left: float) -> Size:
         deviations, weights = self._deviations(repeats)
         each, mean = self._design.shots_a_draw(repeats), self._so_far.mean
+        limit = self._goal.shot_limit
+        shots_left -= limit - self._design.variety.usable(limit, each, self._goal.least_shots)
         most, variance = max(1, int(min(draws_left, shots_left / each))), float(weights @ deviations**2)
         low, high = (self._alpha(top, variance, most) for top in self.tops)
         lower = Prospect(

@@ -85,7 +85,8 @@ class Budget:
         """With a calibration of so many shots and rows, in two rounds."""
         cost = self.bets(design, error, self.left(shots, rows)).forecast()
         width, rounds = min(cost.half_width + error.bias, 0.5), cost.rounds + 2 * bool(shots)
-        return Cost(cost.shots + shots, cost.settings + rows, cost.changes + 2 * rows, rounds, width)
+        paid = (cost.paid or cost.shots) + max(shots, 2 * rows * self._goal.least_shots)
+        return Cost(cost.shots + shots, cost.settings + rows, cost.changes + 2 * rows, rounds, width, paid)
 
 
 def _best_size(
@@ -95,14 +96,14 @@ def _best_size(
     alpha, cheapest = Levels.of(goal.alpha).bet, math.inf
     nats, options = -math.log(alpha), []
     for shots in _SHOTS[: max(int(_SHOTS.searchsorted(_MOST_SHARE * shots_left)), 1)]:
-        if goal.price(shots, 0, 0) > cheapest:
+        if goal.cost(shots, 0, 0) > cheapest:
             break
         for size in sizes(int(shots)):
             shared, bias = size.error.variance(alpha), min(size.error.bias, 1e6)
             rest = most = max(shots_left - size.shots, 1)
             if (width := bias + math.sqrt(2 * nats * (shared + variance / most))) < goal.epsilon:
                 rest = math.ceil(variance / ((goal.epsilon - bias) ** 2 / (2 * nats) - shared))
-            price = goal.price(size.shots + rest, size.rows, size.rows)
+            price = goal.cost(size.shots + rest, size.rows, size.rows)
             cheapest = min(cheapest, price) if width < goal.epsilon else cheapest
             options.append((price, max(width, goal.epsilon), size))
     # Near a limit, a forecast this rough must not buy its last percent with a setting for every shot.

@@ -27,7 +27,7 @@ class _Calibrated(Protocol):
         if request.shot_limit < _LEAST_SHOTS:
             raise InputError(f"A calibration needs max_shots of at least {_LEAST_SHOTS:,}. Raise it.")
         self.qubits, self._target, self._request = request.qubits, target, request
-        self._shots = request.shot_limit // _PART
+        self._shots = max(request.shot_limit // _PART, min(request.least_shots, request.shot_limit // 4))
         self._guessed = self._after(Calibration.expected(np.full((self.qubits, 2), self._shots), BLIND_RATE))
         self._known: WeakKeyDictionary[Measured, Tomography] = WeakKeyDictionary()
 
@@ -47,10 +47,9 @@ class _Calibrated(Protocol):
         settings = rest.settings + 2
         return replace(
             rest,
-            shots=shots,
             settings=settings,
             rounds=rest.rounds + 1,
-            seconds=self._request.seconds(shots, settings),
+            **self._request.quote(shots, settings, settings),
         )
 
     def propose(self, history: History, rng: np.random.Generator) -> Round | None:

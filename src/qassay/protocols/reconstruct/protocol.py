@@ -95,7 +95,11 @@ class Tomography(_Reconstructing):
         # So rough a check gains little from free axes, and their search would take longer than the fit.
         axes = "pauli" if self._request.axes == "pauli" else None
         goal = Goal(
-            epsilon=CHECK_EPSILON, max_shots=self._check_shots, readout=self._request.readout, axes=axes
+            epsilon=CHECK_EPSILON,
+            max_shots=self._check_shots,
+            readout=self._request.readout,
+            axes=axes,
+            **self._request.rates if self._request.buys_rows else {},
         )
         try:
             return Estimation(self._target, goal)
@@ -110,11 +114,10 @@ class Tomography(_Reconstructing):
             settings, rounds = settings + round(check.settings), max(rounds, check.rounds)
         return Plan(
             method=request.method,
-            shots=request.shot_limit,
             settings=settings,
             rounds=rounds,
-            seconds=request.seconds(request.shot_limit, settings),
             warnings=tuple(scheme.cautions()),
+            **request.quote(request.shot_limit, settings, settings),
         )
 
     def propose(self, history: History, rng: np.random.Generator) -> Round | None:

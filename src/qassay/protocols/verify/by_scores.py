@@ -6,6 +6,7 @@ that good is accepted unless the upper end fails.
 """
 
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -17,15 +18,7 @@ from qassay.results import Plan, Result, Verdict, claimed
 from qassay.results.claims import Decision
 from qassay.targets import Gate, State
 
-SHARED_OPTIONS = (
-    "shot_seconds",
-    "setting_seconds",
-    "leakage",
-    "readout",
-    "twirl",
-    "preparation_error",
-    "axes",
-)
+SHARED_OPTIONS = ("leakage", "readout", "twirl", "preparation_error", "axes")
 
 
 def estimation_for(
@@ -36,7 +29,7 @@ def estimation_for(
     method: str = "auto",
     one_sided: bool = False,
 ) -> Estimation:
-    limits = {name: getattr(claim, name) for name in ("max_shots", *SHARED_OPTIONS)}
+    limits = {name: getattr(claim, name) for name in ("max_shots", *SHARED_OPTIONS)} | claim.rates
     return Estimation(
         target,
         ThresholdGoal(
@@ -69,9 +62,13 @@ class ScoreRun:
         )
         return replace(planned, epsilon=None, answer=None, expected_bounds=None, pass_chances=chances)
 
-    def forecast_shots(self) -> float:
-        """Even of a run that `plan` would refuse."""
-        return self._estimation.forecast().shots
+    @property
+    def cost(self) -> float:
+        """As `TestRun.cost`, even of a run that `plan` would refuse."""
+        shots, settings, changes, paid = attrgetter("shots", "settings", "changes", "paid")(
+            self._estimation.forecast()
+        )
+        return self._claim.cost(shots, settings, changes, paid) if self._claim.buys_rows else float(shots)
 
     def propose(self, history: History, rng: np.random.Generator) -> Round | None:
         if history:

@@ -59,18 +59,36 @@ class TestRun:
         elif self.is_possible:
             self.copies = acceptance.strict_trials(self._bad_rate, claim.alpha)
 
+    def _expenses(self, copies: int) -> tuple[int, float, float, float]:
+        """The arguments of `Rates.cost`."""
+        claim, variety = self._claim, self.strategy.variety
+        settings = variety.seen(copies)
+        if claim.in_order and (settings > 1 or claim.buys_rows):
+            return copies, settings, copies, copies * claim.least_shots
+        return copies, settings, settings, variety.paid(copies, 1, claim.least_shots)
+
+    @property
+    def cost(self) -> float:
+        """To compare with a test from scores: the copies, unless rows are paid for."""
+        return self._claim.cost(*self._expenses(self.copies)) if self._claim.buys_rows else self.copies
+
     @property
     def rank(self) -> tuple[bool, float]:
-        """By the copies, or under a clock by the time, among the runs that max_shots allows."""
-        settings = self.strategy.variety.seen(self.copies)
-        changes = self.copies if self._claim.in_order and settings > 1 else settings
-        is_cut_short = self.copies > self._claim.shot_limit
-        is_timed = self._claim.has_clock and not is_cut_short
-        return is_cut_short, self._claim.price(self.copies, settings, changes) if is_timed else self.copies
+        """By the copies, or by the time or the price, among the runs that max_shots allows."""
+        if (is_cut_short := self.copies > self._most_copies) or not self._claim.has_rates:
+            return is_cut_short, self.copies
+        return False, self._claim.cost(*self._expenses(self.copies))
+
+    @property
+    def _most_copies(self) -> int:
+        claim = self._claim
+        if claim.in_order:
+            return max(claim.shot_limit // claim.least_shots, 1)
+        return self.strategy.variety.usable(claim.shot_limit, 1, claim.least_shots)
 
     def _affordable(self) -> tuple[int, int]:
         """The copies to take, and the most failures that accept."""
-        limit = self._claim.shot_limit
+        limit = self._most_copies
         if self.copies <= limit:
             return self.copies, self._allowed
         return limit, acceptance.allowed_failures(limit, self._bad_rate, self._claim.alpha)
@@ -99,13 +117,12 @@ class TestRun:
             )
         planned = Plan(
             method=self.strategy.name,
-            shots=copies,
             settings=max(1, round(settings)),
             rounds=1,
-            seconds=claim.seconds(copies, changes),
             gap=self.strategy.gap,
             allowed_failures=max(allowed, 0),
             warnings=tuple(warnings),
+            **claim.quote(copies, settings, changes, self._expenses(copies)[-1]),
         )
         if allowed < 0:
             return replace(planned, pass_chances=((1.0, 0.0, 0.0),))

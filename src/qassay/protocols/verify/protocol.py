@@ -10,7 +10,7 @@ from qassay.designs import STRATEGIES
 from qassay.designs.base import Strategy
 from qassay.designs.pass_fail.exact_tests import Generators, StabilizerGroup
 from qassay.designs.pass_fail.own_tests import own_strategy
-from qassay.errors import InputError
+from qassay.errors import InputError, LimitError
 from qassay.experiment import Claim, History, Round
 from qassay.experiment.options import ON_PAULI_AXES
 from qassay.protocols import advice
@@ -51,9 +51,10 @@ class Verification(Protocol):
                 and claim.expect not in (None, 1)
                 and best.steepest > _EVEN * best.strategy.gap
             )
-            return (
-                best if must_test or is_clearly_best or best.copies <= self._scores.forecast_shots() else None
-            )
+            # A state's scores may need far fewer settings than its tests.
+            is_dear = claim.buys_rows and best.cost > 2 * claim.cost(best.copies, 1, 1)
+            is_clearly_best &= not (is_dear and isinstance(self._target, State))
+            return best if must_test or is_clearly_best or best.cost <= self._scores_cost() else None
         if best is not None and must_test:
             raise InputError(
                 f"Under the tests {best.strategy.name!r}, a device of the expected fidelity can fail as "
@@ -67,6 +68,12 @@ class Verification(Protocol):
                 "in_order out." + ON_PAULI_AXES * (claim.axes == "pauli")
             )
         return None
+
+    def _scores_cost(self) -> float:
+        try:
+            return self._scores.cost
+        except LimitError:  # no estimate serves this target and threshold
+            return math.inf
 
     @cached_property
     def _scores(self) -> ScoreRun:

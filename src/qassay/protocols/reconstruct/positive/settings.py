@@ -50,7 +50,7 @@ class Complete(_OneRound):
         if not self._request.gate:
             return [""]
         four, six = (
-            self._request.price(self._shots, rows, rows) for rows in (12**self._qubits, 18**self._qubits)
+            self._request.cost(self._shots, rows, rows) for rows in (12**self._qubits, 18**self._qubits)
         )
         states = _SIX_INPUTS if six <= _DEARER * four else _SIX_INPUTS[:4]
         return ["".join(each) for each in product(states, repeat=self._qubits)]

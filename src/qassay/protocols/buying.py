@@ -1,0 +1,112 @@
+"""Where a row has a price or a minimum: merge equal rows, fill them up, and use spare shots before buying."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from qassay.errors import LimitError
+from qassay.experiment import History, Round, Setting
+from qassay.experiment.options import Guarantee, Options
+from qassay.experiment.rounds import shots_used
+from qassay.experiment.spares import Purchase, dealt, in_stock
+from qassay.protocols.base import Protocol, expenses
+from qassay.results import Plan, Result
+
+_MOST_DEALT = 10**8  # each shot takes some thirty bytes while it is dealt
+_LUCK = 1.5  # on the shots that a setting should still need
+_LEAST_AHEAD = 0.15  # of the shots so far, for a top-up that the plan did not foresee
+
+
+class RowsTooFull(LimitError):
+    """Filling the rows would pass `max_shots`."""
+
+
+class Buying(Protocol):
+    """The inner protocol sees its rounds as it drew them, and never a spare shot."""
+
+    def __init__(self, inner: Protocol, options: Options) -> None:
+        self.qubits, self._inner, self._options = inner.qubits, inner, options
+        self._limit = min(options.shot_limit, _MOST_DEALT)
+
+    def plan(self) -> Plan:
+        return self._checked(self._inner.plan())
+
+    def full_plan(self) -> Plan:
+        return self._checked(self._inner.full_plan())
+
+    def _checked(self, plan: Plan) -> Plan:
+        if plan.shots > self._limit:
+            raise self._too_many(plan.shots)
+        return plan
+
+    def _too_many(self, shots: int) -> LimitError:
+        if shots > _MOST_DEALT:
+            return LimitError(
+                f"This takes about {shots:,} shots, and a run with setting_price or min_shots holds at most "
+                f"{_MOST_DEALT:,}. Ask for less, or set max_shots."
+            )
+        return RowsTooFull(
+            f"With at least {self._options.least_shots:,} shots in each row this takes about {shots:,} "
+            f"shots, and max_shots is {self._limit:,}. Raise max_shots, or lower min_shots."
+        )
+
+    def propose(self, history: History, rng: np.random.Generator) -> Round | None:
+        if (drawn := self._inner.propose(dealt(history), rng)) is None:
+            return None
+        is_ordered = isinstance(self._options, Guarantee) and self._options.in_order
+        bought = self._bought(Purchase(drawn, int(rng.integers(2**32)), not is_ordered), history)
+        if (total := shots_used(history) + int(bought.shots.sum())) <= self._limit:
+            return bought
+        # Drawing again would favour cheap settings, and bias the result. Stopping does not.
+        if history:
+            return None
+        raise self._too_many(total)
+
+    def _bought(self, purchase: Purchase, history: History) -> Round:
+        drawn, stock = purchase.drawn, Counter(in_stock(history))
+        visits: dict[tuple[int, tuple[str, ...]], Setting] = {}
+        for visit, setting in zip(drawn.visits, drawn.settings, strict=True):
+            known = visits.get(visit)
+            visits[visit] = setting if known is None else known.with_shots(known.shots + setting.shots)
+        ahead, settings, blocks = self._ahead(purchase, history), [], []
+        for (block, configuration), setting in sorted(visits.items(), key=lambda item: item[0][0]):
+            spare = stock[configuration] if purchase.keeps_spares else 0
+            if spare < setting.shots:
+                shots = max(setting.shots - spare + ahead.get(configuration, 0), self._options.least_shots)
+                settings.append(setting.with_shots(shots))
+                blocks.append(block)
+                spare += shots
+            stock[configuration] = spare - setting.shots
+        return Round(
+            tuple(settings),
+            analysis=purchase,
+            method=drawn.method,
+            blocks=None if drawn.blocks is None else np.array(blocks, np.int64),
+        )
+
+    def _ahead(self, purchase: Purchase, history: History) -> dict[tuple[str, ...], int]:
+        """Shots to buy for later rounds: never more than a row is worth, and only of settings that recur."""
+        options, drawn = self._options, purchase.drawn
+        if options.max_shots or not (purchase.keeps_spares and options.setting_price and drawn.scorer):
+            return {}
+        plan, now = self._inner.plan(), int(drawn.shots.sum())
+        if plan.rounds < 2:
+            return {}
+        so_far = now + shots_used(dealt(history))
+        later = max(plan.shots - (plan.spare_shots or 0) - so_far, _LEAST_AHEAD * so_far)
+        worth = options.setting_price / options.cost(1, 0, 0)
+        draws, shots = Counter[tuple[str, ...]](), Counter[tuple[str, ...]]()
+        for setting in drawn.settings:
+            draws[setting.configuration] += setting.shots if drawn.sampling == "fresh" else 1
+            shots[setting.configuration] += setting.shots
+        return {
+            configuration: round(min(worth, _LUCK * later * shots[configuration] / now))
+            for configuration, times in draws.items()
+            if times > 1
+        }
+
+    def conclude(self, history: History, finished: bool) -> Result:
+        result = self._inner.conclude(dealt(history), finished)
+        spare = shots_used(history) - result.shots if finished else None
+        return replace(result, spare_shots=spare, **expenses(history, self._options))
