@@ -4,7 +4,7 @@ BIN := .venv/bin
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test studies bench package oldest
+.PHONY: demo test test-sdks studies bench package oldest
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
@@ -13,7 +13,7 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-.venv/dev .venv/bench: .venv/%: pyproject.toml | $(BIN)/pip
+.venv/dev .venv/sdks .venv/bench: .venv/%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[$*]"
 	touch $@
 
@@ -25,6 +25,9 @@ test: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2
+
+test-sdks: .venv/sdks
+	$(BIN)/pytest -q -n 2 -m sdks
 
 studies: .venv/dev
 	$(BIN)/pytest -q -n 2 -m study -rP

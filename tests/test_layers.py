@@ -70,7 +70,9 @@ def test_every_imported_package_is_declared():
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))[
         "project"
     ]
-    extras = [project["optional-dependencies"][name] for name in ("aer", "ibm", "cirq", "qutip")]
+    extras = [
+        project["optional-dependencies"][name] for name in ("aer", "ibm", "cirq", "braket", "pytket", "qutip")
+    ]
     declared = {re.split("[^a-z0-9-]", line)[0] for line in sum(extras, project["dependencies"])}
     text = "\n".join(path.read_text(encoding="utf-8") for path in ROOT.rglob("*.py"))
     imported = {

@@ -19,8 +19,13 @@ def blocks(page):
     return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
 
 
+def with_marks(page):
+    is_slow = any(re.search("import pennylane|from braket", text) for _, text in blocks(page))
+    return pytest.param(page, id=page.name, marks=[pytest.mark.sdks] * is_slow)
+
+
 @pytest.mark.filterwarnings("ignore::qassay.QassayWarning")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(map(with_marks, PAGES)))
 def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for module, table in [

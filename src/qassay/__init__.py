@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 from qassay.errors import DeviceError, InputError, LimitError, QassayError, QassayWarning
 
 if TYPE_CHECKING:
+    from qassay.api.circuits import circuit_for
     from qassay.api.estimation import estimate
     from qassay.api.laboratory import analyze, export, plan, report
     from qassay.api.reconstruction import cross_approximate, reconstruct
@@ -32,22 +33,25 @@ if TYPE_CHECKING:
         StateEstimate,
         Verdict,
     )
+    from qassay.sdks.braket.device import BraketDevice as BraketDevice
     from qassay.sdks.cirq.device import CirqDevice as CirqDevice
+    from qassay.sdks.pytket.device import PytketDevice as PytketDevice
     from qassay.sdks.qiskit.device import QiskitDevice
     from qassay.simulator.device import Simulator
 
 __version__ = "0.1.0"
 
-# CirqDevice is left out, so that `import *` works without Cirq.
+# The devices that need an extra are left out, so that `import *` works without it.
 __all__ = [
     "Channel", "DeviceError", "GateEstimate", "InputError", "LimitError", "MatrixProductOperator", "Plan",
     "QassayError", "QassayWarning", "QiskitDevice", "Quantity", "Reconstruction", "Result", "Setting",
-    "Simulator", "StateEstimate", "Verdict", "analyze", "cross_approximate", "estimate", "export", "gate",
-    "plan", "reconstruct", "report", "state", "verify",
+    "Simulator", "StateEstimate", "Verdict", "analyze", "circuit_for", "cross_approximate", "estimate",
+    "export", "gate", "plan", "reconstruct", "report", "state", "verify",
 ]  # fmt: skip
 
 # Imported on first use, so that `qassay --help` need not wait for SciPy.
 _HOMES = {
+    "api.circuits": "circuit_for",
     "api.estimation": "estimate",
     "api.laboratory": "analyze export plan report",
     "api.reconstruction": "cross_approximate reconstruct",
@@ -56,7 +60,9 @@ _HOMES = {
     "loading": "gate state",
     "mixed": "MatrixProductOperator",
     "results": "Channel GateEstimate Plan Quantity Reconstruction Result StateEstimate Verdict",
+    "sdks.braket.device": "BraketDevice",
     "sdks.cirq.device": "CirqDevice",
+    "sdks.pytket.device": "PytketDevice",
     "sdks.qiskit.device": "QiskitDevice",
     "simulator.device": "Simulator",
 }
@@ -70,4 +76,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "CirqDevice"]
+    return [*__all__, "BraketDevice", "CirqDevice", "PytketDevice"]

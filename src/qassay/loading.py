@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -24,7 +25,7 @@ def state(source: Any) -> State:
     Args:
         source: A name such as "ghz:8"; the path of a .qasm, .stim, .npy or .npz file; stabilizer generators
             such as "+XX,-ZZ"; a vector or pure density matrix with qubit 0 most significant; the list of an
-            MPS's cores; or a circuit or state of Qiskit, Cirq, stim, quimb or QuTiP.
+            MPS's cores; or a circuit or state of Qiskit, Cirq, Braket, pytket, stim, quimb or QuTiP.
 
     Example:
         >>> qassay.state("+XX,-ZZ").vector().round(2).real
@@ -49,7 +50,8 @@ def gate(source: Any) -> Gate:
 
     Args:
         source: A name such as "cx", "rx:0.5" or "qft:3"; the path of a .qasm, .stim or .npy file; a matrix
-            with qubit 0 most significant; or a gate, circuit or operator of Qiskit, Cirq, stim or QuTiP.
+            with qubit 0 most significant; or a gate, circuit or operator of Qiskit, Cirq, Braket, pytket,
+            stim or QuTiP.
 
     Example:
         >>> qassay.gate("toffoli").qubits
@@ -65,7 +67,9 @@ def gate(source: Any) -> Gate:
         return _gate_of(source).named("gate")
     from qassay.targets.parsers.gate_names import named_gate
 
-    return _gate_of(named_gate(source)).named(source)
+    named = _gate_of(named_gate(source)).named(source)
+    named.make_circuit = partial(named_gate, source)
+    return named
 
 
 def target(source: Any, is_gate: bool) -> Target:

@@ -14,7 +14,15 @@ from qassay.experiment import Claim, Goal, Request
 PUBLIC = {name: getattr(qassay, name) for name in dir(qassay)}
 RESULTS = [qassay.StateEstimate, qassay.GateEstimate, qassay.Verdict, qassay.Reconstruction, qassay.Plan]
 CALLED = [name for name, value in PUBLIC.items() if inspect.isfunction(value)]
-CALLED += ["Setting", "Simulator", "QiskitDevice", "CirqDevice", "MatrixProductOperator"]
+CALLED += [
+    "Setting",
+    "Simulator",
+    "QiskitDevice",
+    "CirqDevice",
+    "BraketDevice",
+    "PytketDevice",
+    "MatrixProductOperator",
+]
 
 
 def documented(*objects):

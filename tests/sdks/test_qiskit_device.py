@@ -27,7 +27,7 @@ from qassay.algebra.tensors import mps
 from qassay.circuits import qasm
 from qassay.experiment import axes
 from qassay.sdks import owner_of_name
-from qassay.sdks.qiskit.circuits.synthesis import circuit_for
+from qassay.sdks.compiling.synthesis import plain_circuit
 from qassay.sdks.qiskit.device import QiskitDevice
 from qassay.sdks.qiskit.export import export_circuit
 from qassay.sdks.qiskit.named import named_device
@@ -270,18 +270,18 @@ def clifford(seed):
 def test_synthesised_states(source):
     target = from_stored(to_stored(qassay.state(source)))
     assert target.circuit is None
-    assert abs(np.vdot(Statevector(circuit_for(target)).reverse_qargs().data, target.vector())) > 1 - 1e-9
+    assert abs(np.vdot(Statevector(plain_circuit(target)).reverse_qargs().data, target.vector())) > 1 - 1e-9
 
 
 @pytest.mark.parametrize("source", [ref.haar_unitary(3, 1), clifford(7)])
 def test_synthesised_gates(source):
     target = from_stored(to_stored(qassay.gate(source)))
-    assert Operator(circuit_for(target)).reverse_qargs().equiv(target.matrix())
+    assert Operator(plain_circuit(target)).reverse_qargs().equiv(target.matrix())
 
 
 def test_too_large_a_target_asks_for_its_circuit():
     with pytest.raises(LimitError, match="Pass the circuit"):
-        circuit_for(qassay.state("haar:13,1"))
+        plain_circuit(qassay.state("haar:13,1"))
 
 
 def test_names_tell_devices_apart_and_repeat():

@@ -34,9 +34,11 @@ def without_readout_error(circuit=None, layout=LAYOUT):
 class Compiled:
     """The routed circuit under test, as a sampler receives it, with the backend's errors as matrices."""
 
-    def __init__(self, circuit, layout=LAYOUT):
-        size, self.start = circuit.num_qubits, layout
-        QiskitDevice(self, circuit, layout=layout, backend=FakeManilaV2())([Setting("", "Z" * size, 1)])
+    def __init__(self, target, layout=LAYOUT):
+        target, self.start = qassay.state(target) if isinstance(target, QuantumCircuit) else target, layout
+        device = QiskitDevice(self, layout=layout, backend=FakeManilaV2())
+        device.bind(target, target.qubits, [])
+        device([Setting("", "Z" * target.qubits, 1)])
         steps = [(step, tuple(self.sent.find_bit(q).index for q in step.qubits)) for step in self.sent.data]
         self.end = [qubits[0] for step, qubits in steps if step.name == "measure"]
         self.channel = SuperOp(np.eye(64))
@@ -79,7 +81,7 @@ def twisted(qubits):
 )
 def test_states(name):
     target = qassay.state(name)
-    truth = ref.fidelity(target.vector(), Compiled(target.circuit).state())
+    truth = ref.fidelity(target.vector(), Compiled(target).state())
     result = qassay.estimate(target, without_readout_error(), epsilon=0.008, confidence=0.99, seed=1)
     print(f"{result.fidelity:.4f} {result.interval} truth {truth:.4f}")
     assert result.interval[0] <= truth <= result.interval[1] + TURNS < 1
@@ -87,7 +89,7 @@ def test_states(name):
 
 def test_the_named_backend_has_its_readout_error_too():
     target, errors = qassay.state("ghz:3"), FakeManilaV2().target["measure"]
-    compiled, device = Compiled(target.circuit), named_device("fake_manila", layout=LAYOUT, yes=True)
+    compiled, device = Compiled(target), named_device("fake_manila", layout=LAYOUT, yes=True)
     device.bind(target, 3, [1, 0])
     flips = ref.kron(*([[1 - p, p], [p, 1 - p]] for p in (errors[qubit,].error for qubit in compiled.end)))
     for basis in ("ZZZ", "XYY"):
@@ -106,7 +108,7 @@ def test_the_named_backend_has_its_readout_error_too():
 )
 def test_toffoli(method, epsilon):
     target = qassay.gate("ccx")
-    compiled, unitary = Compiled(target.circuit), Operator(target.circuit).reverse_qargs().data
+    compiled, unitary = Compiled(target), Operator(target.circuit).reverse_qargs().data
     unit = np.eye(8)
     terms = [
         unitary[:, i].conj() @ compiled.apply(np.outer(unit[i], unit[j])) @ unitary[:, j]

@@ -3,6 +3,7 @@
 import io
 import json
 import warnings
+from types import SimpleNamespace
 from unittest.mock import Mock
 
 import lab
@@ -10,16 +11,21 @@ import numpy as np
 import pytest
 import qiskit_ibm_runtime
 from qiskit import QuantumCircuit
+from qiskit.providers import Options
 from qiskit.providers.exceptions import QiskitBackendNotFoundError
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import InstructionProperties
+from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 from qiskit_ibm_runtime.accounts import AccountNotFoundError
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.exceptions import RuntimeJobFailureError, RuntimeJobNotFound
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from reference import holds
 
 import qassay
 from qassay import DeviceError, InputError, QassayWarning, Setting
+from qassay.devices.approval import Quote
 from qassay.devices.jobs import JobFailed
 from qassay.runs.session import Session
 from qassay.sdks.qiskit.device import QiskitDevice
@@ -211,7 +217,7 @@ def test_nothing_is_spent_without_approval(service, monkeypatch, capsys, stdin, 
 def test_a_run_far_past_its_approval_asks_again(service, monkeypatch, capsys):
     monkeypatch.setattr("sys.stdin", Terminal("y\ny\nn\n"))
     device = named_device("ibm_mock", circuit=QuantumCircuit(1))
-    device.approve(100, 1)
+    device.approve(Quote(100, 1, 3, None, [Setting("", "Z", 10)]))
     for shots in (140, 60):
         device([Setting("", "Z", shots)])
     with pytest.raises(InputError, match="not approved"):
@@ -284,14 +290,17 @@ def test_a_job_belongs_to_the_targets_own_circuit(service, tmp_path):
         verify(service, tmp_path, target=longer)
 
 
-def test_after_a_recalibration_the_old_layout_collects_the_job(service, tmp_path):
-    queue(service, tmp_path)
+@pytest.mark.parametrize("circuit", [None, bell()], ids=["ours", "the user's"])
+def test_after_a_recalibration_the_old_layout_collects_the_job(service, tmp_path, circuit):
+    queue(service, tmp_path, circuit=circuit)
     old, backend = QiskitDevice(service.backend(""), bell()).physical_qubits, service.backend("")
     for pair in (old, old[::-1]):
-        backend.target.update_instruction_properties("cx", pair, InstructionProperties(error=0.5))
-    with pytest.raises(InputError, match=f"layout was {old[0]},{old[1]} "):
-        verify(service, tmp_path, backend=backend)
-    assert verify(service, tmp_path, backend=backend, layout=old).shots == spent(service)
+        backend.target.update_instruction_properties("cx", pair, InstructionProperties(error=0.4))
+    if circuit is not None:
+        with pytest.raises(InputError, match=f"layout was {old[0]},{old[1]} "):
+            verify(service, tmp_path, circuit, backend=backend)
+    layout = None if circuit is None else old
+    assert verify(service, tmp_path, circuit, backend=backend, layout=layout).shots == spent(service)
 
 
 @pytest.mark.parametrize("moment", ["before", "result"])
@@ -322,9 +331,12 @@ def as_version_0_1(run):
     manifest = json.loads((run / "run.json").read_text())
     del manifest["identity"]
     (run / "run.json").write_text(json.dumps(manifest))
+    (run / "device.npz").unlink()
+    job_id = json.loads((run / "job.id").read_text())[1]
+    (run / "job.id").unlink()
     ticket = files.read_arrays(run / "job.npz")
-    del ticket["at_stake"], ticket["kind"]
-    files.write_arrays(run / "job.npz", {"job_id": ""} | ticket)
+    del ticket["at_stake"], ticket["kind"], ticket["slot"]
+    files.write_arrays(run / "job.npz", {"job_id": job_id} | ticket)
 
 
 def test_a_folder_of_version_0_1_keeps_and_collects_its_job(service, tmp_path):
@@ -374,3 +386,58 @@ def test_a_twirled_job_has_a_randomisation_for_each_shot_and_no_other_shots(serv
 def test_options_that_would_waste_a_job_are_refused_before_it(service):
     with pytest.raises(InputError, match="classified"):
         QiskitDevice(Sampler(service.backend(""), options={"execution": {"meas_type": "kerneled"}}))
+
+
+def test_a_rounds_jobs_wait_in_the_queue_together_and_are_all_collected(service, tmp_path):
+    def capped(**limits):
+        device = QiskitDevice(service.backend(""), **limits)
+        return qassay.estimate("cluster:4", device, 0.03, seed=1, run=tmp_path)
+
+    service.trouble["result"] = KeyboardInterrupt()
+    with pytest.raises(KeyboardInterrupt):
+        capped(max_job_shots=40, max_job_rows=7)
+    assert len(service.all) > 3
+    assert max(job.executions for job in service.all) <= 40
+    assert max(job.executions // job.shots for job in service.all) <= 7
+    assert capped().shots == spent(service)
+
+
+def test_the_backends_limit_on_experiments_holds(service, monkeypatch):
+    monkeypatch.setattr(Remote, "max_circuits", 300)
+    backend = service.backend("")
+    backend.max_circuits, backend.configuration = None, lambda: SimpleNamespace(max_experiments=2)
+    prepares = [
+        graph_input(np.triu(np.ones((3, 3), int), 1) * np.array([1, a, b]), [0] * 3)
+        for a, b in np.ndindex(2, 2)
+    ]
+    QiskitDevice(backend, QuantumCircuit(3))([Setting(prepare, "XYZ", 5) for prepare in prepares])
+    assert [len(job.pubs) for job in service.all] == [2, 2]
+
+
+def test_the_estimate_of_time_counts_the_jobs(service, capsys):
+    named_device("ibm_mock", circuit=bell(), yes=True).approve(
+        Quote(4000, 3, 3, None, [Setting("", "ZZ", 9)])
+    )
+    assert "4,000 shots in 3 jobs" in (said := capsys.readouterr().err)
+    assert "about 7.0 s" in said
+
+
+class OtherProvider(GenericBackendV2):
+    """Hardware takes no seed."""
+
+    @classmethod
+    def _default_options(cls):
+        return Options(shots=1024, memory=False)
+
+    def run(self, circuits, **options):
+        self.ran += [options["shots"]] * len(circuits)
+        return AerSimulator().run(circuits, **options | {"seed_simulator": 10**9 * len(self.ran)})
+
+
+def test_another_providers_backend_gets_few_circuits():
+    backend = OtherProvider(3, seed=1)
+    backend.ran = []
+    result = qassay.estimate("w:3", backend, 0.03, seed=1)
+    assert holds(result.interval, 1)
+    assert len(backend.ran) < 25
+    assert (min(backend.ran), sum(backend.ran)) == (100, result.shots)

@@ -104,8 +104,9 @@ def estimate(
 
     Args:
         target: A state or gate, or anything that `qassay.state` takes.
-        device: A function from a list of `Setting` to their counts; a sampler or backend of Qiskit or Cirq;
-            "aer", "fake_NAME" or "ibm_NAME"; or "sim", the embedded simulator, which is the default.
+        device: A function from a list of `Setting` to their counts; a sampler, backend or device of Qiskit,
+            Cirq, Braket or pytket; "aer", "fake_NAME", "ibm_NAME", "braket" or a Braket ARN; or "sim", the
+            embedded simulator, which is the default.
         epsilon: The half-width of the interval. For a gate it is that of the process fidelity.
         confidence: The least probability that the interval holds the true fidelity.
         method: "auto" for the cheapest, or "flammia-liu"; for a state also "light-cone"; for a gate also

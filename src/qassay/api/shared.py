@@ -84,7 +84,7 @@ def carry_out(
             reading = replace(reading, bit_order=None, measured=None)  # the calibration has used them
         if reading.measured is not None:
             raise InputError(
-                "measured belongs to counts. For a device, give it to QiskitDevice or CirqDevice."
+                "measured belongs to counts. For a device, give it to QiskitDevice, or its like for your SDK."
             )
         unused = warn_unused(NO_COUNTS, **reading.for_counts_only())
         if task.options.leakage and not isinstance(as_device(device), FunctionDevice):

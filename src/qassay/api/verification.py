@@ -49,8 +49,9 @@ def verify(
 
     Args:
         target: A state or gate, or anything that `qassay.state` takes.
-        device: A function from a list of `Setting` to their counts; a sampler or backend of Qiskit or Cirq;
-            "aer", "fake_NAME" or "ibm_NAME"; or "sim", the embedded simulator, which is the default.
+        device: A function from a list of `Setting` to their counts; a sampler, backend or device of Qiskit,
+            Cirq, Braket or pytket; "aer", "fake_NAME", "ibm_NAME", "braket" or a Braket ARN; or "sim", the
+            embedded simulator, which is the default.
         fidelity: The threshold. For a gate it is on the process fidelity.
         confidence: A target at or below the threshold is accepted with probability at most 1 minus this.
         expect: A device this good is accepted with probability at least `confidence`. Without it, one

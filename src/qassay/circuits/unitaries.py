@@ -42,7 +42,7 @@ def unitary_part(circuit: QuantumCircuit, as_gate: bool = False) -> QuantumCircu
     that includes a leading reset, which would discard the input.
     """
     limits.check_qubits(circuit.num_qubits)
-    clean = QuantumCircuit(circuit.qubits, *circuit.qregs, name=circuit.name)
+    clean = QuantumCircuit(circuit.qubits, *circuit.qregs, name=circuit.name, metadata=circuit.metadata)
     if not isinstance(circuit.global_phase, ParameterExpression):
         clean.global_phase = circuit.global_phase
     wires = clean.qubits

@@ -17,7 +17,17 @@ from qassay.results import Plan, Quantity, Reconstruction, Record, Result, Verdi
 from qassay.runs import running
 from qassay.support.wording import aligned
 
-_DEVICE_FLAGS = ("circuit", "measured", "layout", "postselect", "yes")
+_DEVICE_FLAGS = (
+    "circuit",
+    "measured",
+    "layout",
+    "postselect",
+    "yes",
+    "max_job_shots",
+    "max_job_rows",
+    "decoupling",
+    "twirl_gates",
+)
 
 Wanted = Sequence[tuple[str, tuple[Any, ...]]]  # each --compute, with the arguments that it stands for
 
@@ -109,7 +119,9 @@ def _with_device(arguments: dict[str, Any]) -> dict[str, Any]:
         return arguments
     if (sdk := sdks.owner_of_name(arguments.get("device", "sim"))) is None:
         names = ", ".join(sdks.device_names())
-        raise InputError(f"--{next(iter(flags))} needs a device that runs circuits: {names}.")
+        raise InputError(
+            f"--{next(iter(flags)).replace('_', '-')} needs a device that runs circuits: {names}."
+        )
     if "postselect" in flags:
         flags["postselect"] = _required_values(flags["postselect"], "--postselect", "bit")
     return arguments | {"device": sdk.named_device(arguments["device"], **flags)}

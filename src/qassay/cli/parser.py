@@ -273,12 +273,16 @@ def _device_flags(command: Parser) -> None:
     add = command.add_argument
     add(
         "--device",
-        help="sim (default), aer, fake_NAME, ibm_NAME, or the mixed state ising:T or lptn:BOND,SEED",
+        help="sim (default), aer, fake_NAME, ibm_NAME, braket, an ARN, or a state ising:T or lptn:BOND,SEED",
     )
     add("--circuit", metavar="FILE", help="the circuit that runs, where it is not the target's own")
     _measured_flag(command)
     add("--layout", type=_indices, metavar="Q,Q,...", help="the physical qubits to use")
     add("--postselect", type=_flag_bit, action="append", metavar="BIT=VALUE", help="keep only such shots")
+    add("--decoupling", action="store_true", help="switch on IBM's dynamical decoupling")
+    add("--twirl-gates", action="store_true", help="switch on IBM's twirling of two-qubit gates")
+    add("--max-job-shots", type=_number, metavar="N", help="the most shots of one job")
+    add("--max-job-rows", type=_number, metavar="N", help="the most rows of one Qiskit job")
     add("--yes", action="store_true", help="spend shots on a real device without asking")
     add("--noise", action=NoiseFlag, help="the simulator's noise, such as depolarize=0.02,readout=0.01")
 

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from qassay.devices.answers import CountsByRound, collect
+from qassay.devices.approval import Quote
 from qassay.errors import DeviceError, InputError
 from qassay.experiment import Counts, Setting
+from qassay.support.records import Arrays
 from qassay.targets import Target
 
 FUNCTION = "a function"
@@ -65,6 +67,8 @@ class JobDevice(ABC):
     qubits: int = 0
     repeats_gates = False  # whether it knows a `RepeatedSetting`
     takes_any_axes = False  # whether it may be sent any axes and product inputs unasked
+    bills_circuits = False  # whether each circuit costs far more than a shot, so that runs should have few
+    least_shots = 1  # of one such circuit
 
     @property
     def name(self) -> str:
@@ -87,6 +91,13 @@ class JobDevice(ABC):
         `seed` is for simulators, and differs whenever a run resumes with more shots.
         """
 
+    def memory(self) -> Arrays:
+        """Once it is bound, what a later process needs to run the same circuit after a recalibration."""
+        return {}
+
+    def recall(self, stored: Arrays | None) -> None:  # noqa: B027
+        """Called before `bind`: with None for a new run, or else with the `memory` that its folder holds."""
+
     def keep_order(self, strictly: bool) -> None:
         """Run every shot in the listed order, until the next `bind`. Raises if it cannot do so `strictly`.
 
@@ -95,7 +106,7 @@ class JobDevice(ABC):
         if strictly:
             raise InputError(f"{self.name} cannot keep the order of the shots. Leave in_order out.")
 
-    def approve(self, shots: int, settings: int) -> None:  # noqa: B027
+    def approve(self, quote: Quote) -> None:  # noqa: B027
         """Called with the plan's cost before the first job. Raises to decline."""
 
     @abstractmethod

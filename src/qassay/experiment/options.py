@@ -45,6 +45,11 @@ class Options(Rates):
         return False
 
     @property
+    def is_ordered(self) -> bool:
+        """Whether the rows must be measured in the listed order."""
+        return False
+
+    @property
     def shot_limit(self) -> int:
         return self.max_shots or DEFAULT_MAX_SHOTS
 
@@ -89,6 +94,10 @@ class Guarantee(Options):
             )
         if self.twirl and self.leakage == "fail":
             raise InputError("twirl cannot calibrate for leaked qubits. Give leakage as 'discard'.")
+
+    @property
+    def is_ordered(self) -> bool:
+        return self.in_order
 
     @property
     def alpha(self) -> float:

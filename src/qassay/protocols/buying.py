@@ -7,7 +7,7 @@ import numpy as np
 
 from qassay.errors import LimitError
 from qassay.experiment import History, Round, Setting
-from qassay.experiment.options import Guarantee, Options
+from qassay.experiment.options import Options
 from qassay.experiment.rounds import shots_used
 from qassay.experiment.spares import Purchase, dealt, in_stock
 from qassay.protocols.base import Protocol, expenses
@@ -16,10 +16,6 @@ from qassay.results import Plan, Result
 _MOST_DEALT = 10**8  # each shot takes some thirty bytes while it is dealt
 _LUCK = 1.5  # on the shots that a setting should still need
 _LEAST_AHEAD = 0.15  # of the shots so far, for a top-up that the plan did not foresee
-
-
-class RowsTooFull(LimitError):
-    """Filling the rows would pass `max_shots`."""
 
 
 class Buying(Protocol):
@@ -46,7 +42,7 @@ class Buying(Protocol):
                 f"This takes about {shots:,} shots, and a run with setting_price or min_shots holds at most "
                 f"{_MOST_DEALT:,}. Ask for less, or set max_shots."
             )
-        return RowsTooFull(
+        return LimitError(
             f"With at least {self._options.least_shots:,} shots in each row this takes about {shots:,} "
             f"shots, and max_shots is {self._limit:,}. Raise max_shots, or lower min_shots."
         )
@@ -54,8 +50,8 @@ class Buying(Protocol):
     def propose(self, history: History, rng: np.random.Generator) -> Round | None:
         if (drawn := self._inner.propose(dealt(history), rng)) is None:
             return None
-        is_ordered = isinstance(self._options, Guarantee) and self._options.in_order
-        bought = self._bought(Purchase(drawn, int(rng.integers(2**32)), not is_ordered), history)
+        purchase = Purchase(drawn, int(rng.integers(2**32)), keeps_spares=not self._options.is_ordered)
+        bought = self._bought(purchase, history)
         if (total := shots_used(history) + int(bought.shots.sum())) <= self._limit:
             return bought
         # Drawing again would favour cheap settings, and bias the result. Stopping does not.

@@ -1,13 +1,14 @@
 """Measure a session's rounds on a device until it ends, losing nothing wherever the process dies.
 
-A job's record is written before it is submitted, its id before it is waited for, and its counts before
-anything else is submitted. So a resumed run can always ask the provider for what it has paid for.
+A job's ticket is written before it is submitted, its id before anything else is done, and its counts as they
+arrive. So a resumed run can always ask the provider for what it has paid for.
 """
 
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,9 +24,41 @@ from qassay.support import notices
 from qassay.support.progress import progress
 
 
+class _Queued(NamedTuple):
+    job: Job
+    asked: Pending
+    ticket: Ticket
+
+
+class _Refused(DeviceError):
+    """The provider did not take a job, and has confirmed that it holds none."""
+
+
+def collect_earlier_jobs(session: Session, device: JobDevice) -> None:
+    """Fetch what an earlier process submitted. It spends nothing."""
+    for ticket in session.open_tickets():
+        if (pending := session.pending()) is None:
+            return
+        rows = {number: row for row, number in enumerate(pending.numbers.tolist())}
+        if not rows.keys() >= set(ticket.numbers.tolist()):
+            continue
+        asked = pending.some(np.array([rows[number] for number in ticket.numbers.tolist()]), ticket.shots)
+        with _blaming_the_device():
+            job = device.find(asked.settings, ticket.tag, ticket.job_id)
+        if job is None:
+            continue
+        try:
+            _wait(session, _Queued(job, asked, ticket), Patience())
+        except JobFailed as failure:
+            notices.warn(f"{failure} Its settings are measured again.")
+            if isinstance(failure, JobLost):
+                nothing = asked.part(Counts.empty(session.protocol.qubits))
+                session.record(replace(nothing, digest=ticket.tag, unused=int(ticket.shots.sum())))
+
+
 def drive(session: Session, device: JobDevice) -> None:
+    """After `collect_earlier_jobs`, if the device keeps its jobs."""
     patience = Patience()
-    _collect_earlier_job(session, device, patience)
     while (pending := session.pending()) is not None:
         if not device.repeats_gates and any(isinstance(each, RepeatedSetting) for each in pending.settings):
             raise InputError(
@@ -33,54 +66,64 @@ def drive(session: Session, device: JobDevice) -> None:
             )
         _announce(session, pending)
         with _blaming_the_device():
-            jobs = device.split(pending.settings)
+            jobs = [pending.some(*np.array(job).T) for job in device.split(pending.settings)]
+        # A provider may run its queue in any order, and a job that cannot be found again is lost in a crash.
+        together = len(jobs) if device.keeps_jobs and not session.task.options.is_ordered else 1
         with progress("Measuring", len(jobs), "job") as bar:
-            for job in jobs:
-                asked = pending.some(*np.array(job).T)
-                tag, shots = f"qassay-{secrets.token_hex(8)}", np.array(job)[:, 1]
-                ticket = Ticket(tag, asked.numbers, shots, at_stake=device.keeps_jobs)
-                submitted = _submit(session, device, asked, ticket)
-                if submitted.id is not None:
-                    ticket = replace(ticket, job_id=submitted.id)
-                    session.keep(ticket)
-                _wait(session, submitted, asked, ticket, patience)
-                bar.update()
+            while jobs:
+                queued, trouble = _queue(session, device, jobs[:together])
+                for each in queued:
+                    try:
+                        _wait(session, each, patience)
+                    except JobFailed as failure:  # the others are paid for too
+                        trouble = trouble or failure
+                    bar.update()
+                if trouble is not None:
+                    raise trouble
+                jobs, together = jobs[len(queued) :], len(queued)
 
 
-def _submit(session: Session, device: JobDevice, asked: Pending, ticket: Ticket) -> Job:
-    session.keep(ticket)
+def _queue(
+    session: Session, device: JobDevice, jobs: Sequence[Pending]
+) -> tuple[list[_Queued], QassayError | None]:
+    """Submit as many as the provider takes. Any trouble is to be raised once those are collected."""
+    session.drop_tickets()
+    queued: list[_Queued] = []
+    for slot, asked in enumerate(jobs):
+        try:
+            queued.append(_submit(session, device, asked, slot))
+        except QassayError as error:
+            if not (queued and isinstance(error, _Refused)):
+                return queued, error
+            notices.warn(f"{error} Its queue may be full, so jobs now go in {len(queued)} at a time.")
+            break
+    return queued, None
+
+
+def _submit(session: Session, device: JobDevice, asked: Pending, slot: int) -> _Queued:
+    tag, shots = f"qassay-{secrets.token_hex(8)}", np.array([each.shots for each in asked.settings])
+    session.keep(ticket := Ticket(tag, asked.numbers, shots, at_stake=device.keeps_jobs, slot=slot))
     try:
         with _blaming_the_device():
-            return device.submit(asked.settings, ticket.tag)
-    except QassayError:
+            job = device.submit(asked.settings, tag)
+    except QassayError as error:
         # A job that was declined cost nothing. If the provider cannot confirm that, the ticket stands.
+        is_free = False
         with suppress(Exception):
-            if ticket.at_stake and device.find(asked.settings, ticket.tag, None) is None:
-                session.keep(replace(ticket, at_stake=False))
+            is_free = ticket.at_stake and device.rules_out(tag, None)
+        if not is_free:
+            raise
+        session.keep(replace(ticket, at_stake=False))
+        if isinstance(error, DeviceError):
+            raise _Refused(f"{str(error).rstrip('.')}.") from error
         raise
+    if job.id is not None:
+        session.keep_id(ticket := replace(ticket, job_id=job.id))
+    return _Queued(job, asked, ticket)
 
 
-def _collect_earlier_job(session: Session, device: JobDevice, patience: Patience) -> None:
-    if (ticket := session.open_ticket()) is None:
-        return
-    pending = session.pending()
-    rows = {} if pending is None else {number: row for row, number in enumerate(pending.numbers.tolist())}
-    if pending is not None and rows.keys() >= set(ticket.numbers.tolist()):
-        asked = pending.some(np.array([rows[number] for number in ticket.numbers.tolist()]), ticket.shots)
-        with _blaming_the_device():
-            job = device.find(asked.settings, ticket.tag, ticket.job_id)
-        if job is not None:
-            try:
-                _wait(session, job, asked, ticket, patience)
-            except JobFailed as failure:
-                notices.warn(f"{failure} Its settings are measured again.")
-                if isinstance(failure, JobLost):
-                    nothing = asked.part(Counts.empty(session.protocol.qubits))
-                    session.record(replace(nothing, digest=ticket.tag, unused=int(ticket.shots.sum())))
-
-
-def _wait(session: Session, job: Job, asked: Pending, ticket: Ticket, patience: Patience) -> None:
-    leakage = session.task.options.leakage
+def _wait(session: Session, queued: _Queued, patience: Patience) -> None:
+    (job, asked, ticket), leakage = queued, session.task.options.leakage
     try:
         with _blaming_the_device():
             answer = job.wait()

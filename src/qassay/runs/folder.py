@@ -1,7 +1,9 @@
 """The run folder. Records are only ever added; `settings.csv` and `result.json` are derived from them."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,7 +13,7 @@ import filelock
 from qassay.errors import InputError
 from qassay.experiment import Round
 from qassay.protocols.tasks import Task
-from qassay.runs import format_1
+from qassay.runs import format_1, tickets
 from qassay.runs.records import Part, Ticket
 from qassay.support import files
 from qassay.support.records import Arrays, Stored
@@ -20,7 +22,7 @@ from qassay.targets.storage import from_stored, stored_forms
 FORMAT = 2
 RESULT = "result.json"
 
-_MANIFEST, _TARGET, _TICKET, _LOCK = "run.json", "target.npz", "job.npz", ".lock"
+_MANIFEST, _TARGET, _MEMORY, _LOCK = "run.json", "target.npz", "device.npz", ".lock"
 _Record = TypeVar("_Record", bound=Stored)
 
 
@@ -118,17 +120,24 @@ class RunFolder:
         return [self._read(name, Part, format_1.part_of) for name in self._records("counts")]
 
     def keep(self, ticket: Ticket) -> None:
-        self._write(_TICKET, ticket)
+        self._write(tickets.name_of(ticket.slot), ticket)
 
-    def ticket(self) -> Ticket | None:
-        if not (self.path / _TICKET).exists():
-            return None
-        return self._read(
-            _TICKET, Ticket, lambda arrays: format_1.ticket_of(arrays, self.manifest()["device"])
-        )
+    def tickets(self) -> list[Ticket]:
+        first = partial(format_1.ticket_of, device=self.manifest()["device"])
+        found = (self._read(name, Ticket, first) for name in tickets.names(self.path))
+        return [tickets.with_id(self.path, ticket) for ticket in found]
 
-    def drop_ticket(self) -> None:
-        (self.path / _TICKET).unlink(missing_ok=True)
+    def remember(self, memory: Arrays) -> None:
+        """Keep what a device needs to run the very same circuit again."""
+        if memory:
+            files.write_arrays(self.path / _MEMORY, memory)
+        else:
+            (self.path / _MEMORY).unlink(missing_ok=True)
+
+    @contextmanager
+    def recalling(self) -> Iterator[Arrays]:
+        with files.reading(path := self.path / _MEMORY):
+            yield files.read_arrays(path) if path.exists() else {}
 
     def result(self) -> dict[str, Any]:
         """The result that was last written, or nothing."""

@@ -1,14 +1,17 @@
-"""A folder's counts and its open job belong to one device: one circuit, layout and set of options."""
+"""A folder's counts and its open jobs belong to one device: one circuit, layout and set of options."""
+
+from collections.abc import Sequence
 
 from qassay.devices.jobs import FUNCTION, JobDevice
 from qassay.errors import DeviceError, InputError
+from qassay.runs import tickets
 from qassay.runs.folder import RunFolder
 from qassay.runs.records import Ticket
 from qassay.support import notices
 
 
 def hand_over(
-    folder: RunFolder, name: str | None, device: JobDevice | None, has_counts: bool, ticket: Ticket | None
+    folder: RunFolder, name: str | None, device: JobDevice | None, has_counts: bool, waiting: Sequence[Ticket]
 ) -> None:
     """Make the folder this device's, unless another has counts or a paid job in it."""
     manifest = folder.manifest()
@@ -23,14 +26,16 @@ def hand_over(
                 f"{folder.path} holds counts from {owner or 'files'}, and {other}. "
                 "Repeat its command to resume, or use a new folder."
             )
-        if ticket is not None and ticket.at_stake and not _is_ruled_out(ticket, device):
+        if ticket := next(
+            (each for each in waiting if each.at_stake and not _is_ruled_out(each, device)), None
+        ):
             raise InputError(
                 f"{folder.path} awaits the job {ticket.job_id or f'tagged {ticket.tag}'} from {owner}, and "
                 f"{other}. Repeat its command to collect the job, or use a new folder. "
                 "The job is paid for unless you cancel it."
             )
-        folder.drop_ticket()
-    elif not was and "twirling" in now and (has_counts or ticket is not None):
+        tickets.drop(folder.path)
+    elif not was and "twirling" in now and (has_counts or waiting):
         text = (
             f"{folder.path} was begun by a version of qassay whose twirled shots shared their "
             "randomisations, so its interval may be too narrow. Use a new folder."

@@ -29,10 +29,11 @@ class Part(Stored, kind="part"):
 
 @dataclass(frozen=True, eq=False)
 class Ticket(Stored, kind="ticket"):
-    """The job that is under way."""
+    """A job that is under way."""
 
     tag: str
     numbers: np.ndarray  # of its settings
     shots: np.ndarray
     job_id: str | None = None
     at_stake: bool = False  # whether a provider may hold its results
+    slot: int = 0  # among the jobs that were submitted together

@@ -1,14 +1,15 @@
 """Carry a task out from start to end, on a device or on counts that were already taken."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from qassay import mixed
-from qassay.devices.jobs import FunctionDevice
+from qassay.devices.approval import Quote
+from qassay.devices.jobs import FunctionDevice, JobDevice
 from qassay.errors import DeviceError, InputError
-from qassay.experiment.options import Guarantee
 from qassay.experiment.rounds import shots_used
 from qassay.protocols.checks.judgement import NO_CLAIM
 from qassay.protocols.readout import calibration
@@ -17,10 +18,11 @@ from qassay.readers import Reading
 from qassay.readers.counts_table import CountsTable
 from qassay.results import Reconstruction, Result, claimed
 from qassay.runs import intake, leakage
-from qassay.runs.driver import drive
-from qassay.runs.lookup import SIMULATOR, SimulatedDevice, as_device, takes_any_axes
+from qassay.runs.defaults import suited
+from qassay.runs.driver import collect_earlier_jobs, drive
+from qassay.runs.lookup import SIMULATOR, SimulatedDevice, as_device
 from qassay.runs.misreading import misreadings
-from qassay.runs.session import Session, begun_options
+from qassay.runs.session import Pending, Session
 from qassay.simulator.device import Simulator
 from qassay.simulator.noise import Noise
 from qassay.support import notices
@@ -36,9 +38,7 @@ POST_SELECTED = (
 
 def on_device(task: Task, device: Any, noise: str | None, seed: int | None, run: Folder) -> Result:
     real = as_device(device)
-    if task.options.axes is None and takes_any_axes(device, real):
-        begun = begun_options(run)
-        task = replace(task, options=replace(task.options, axes=begun.axes if begun else "any"))
+    task = suited(task, device, real, run)
     if real is None:
         made, how = _simulated(task, device), Noise.of(noise)
         return _on_simulator(task, lambda seed: Simulator(made, how, seed), device or "sim", seed, run)
@@ -47,22 +47,44 @@ def on_device(task: Task, device: Any, noise: str | None, seed: int | None, run:
     if type(device) is Simulator:
         return _on_simulator(task, lambda _: device, None, seed, run)
     with Session.start(task, seed, run) as session, notices.collected() as given:
-        real.bind(task.target, task.qubits, _device_seed(session))
-        if isinstance(task.options, Guarantee) and task.options.in_order:
-            real.keep_order(strictly=task.options.may_drift)
-        session.use_device(real.name, real)
+        _attach(session, real)
         _warn_ahead(session, seed)
-        if not isinstance(real, FunctionDevice) and (pending := session.pending()) is not None:
-            plan = session.protocol.plan()
-            waiting = sum(setting.shots for setting in pending.settings)
-            real.approve(max(plan.shots - shots_used(session.history), waiting), plan.settings)
         try:
+            collect_earlier_jobs(session, real)
+            if not isinstance(real, FunctionDevice) and (pending := session.pending()) is not None:
+                real.approve(_quote(session, pending))
             drive(session, real)
         except DeviceError:
             if session.parts:
                 session.publish()  # so that a laboratory could take over
             raise
         return finish(session, given, bit_order="first" if isinstance(real, FunctionDevice) else None)
+
+
+def _attach(session: Session, device: JobDevice) -> None:
+    task, folder = session.task, session.folder
+    with folder.recalling() if folder and session.has_spent else nullcontext() as memory:
+        device.recall(memory)
+    device.bind(task.target, task.qubits, _device_seed(session))
+    if task.options.is_ordered:
+        device.keep_order(strictly=task.options.may_drift)
+    session.use_device(device.name, device)
+    if folder is not None:
+        folder.remember(device.memory())
+
+
+def _quote(session: Session, pending: Pending) -> Quote:
+    plan, waiting = session.protocol.plan(), pending.settings
+    shots = sum(setting.shots for setting in waiting)
+    left = 1 - shots_used(session.history) / max(plan.shots, 1)
+    price = session.task.options.price(shots, len(waiting))
+    return Quote(
+        shots=max(round(left * plan.shots), shots),
+        settings=plan.settings,
+        rounds=max(plan.rounds - len(session.history) + 1, 1),
+        price=price and max(left * (plan.price or 0), price),
+        waiting=waiting,
+    )
 
 
 def _on_simulator(

@@ -20,6 +20,7 @@ from qassay.protocols.checks.judgement import judged
 from qassay.protocols.checks.protocol import is_refuted
 from qassay.protocols.tasks import PROJECTOR_PLAN, Task
 from qassay.results import Result
+from qassay.runs import tickets
 from qassay.runs.folder import RESULT, RunFolder
 from qassay.runs.ownership import hand_over
 from qassay.runs.records import Part, Ticket
@@ -172,17 +173,29 @@ class Session:
     def use_device(self, name: str | None, device: JobDevice | None = None) -> None:
         """Refuse to mix the shots of two devices, or to give one's job to another. None stands for files."""
         if self.folder is not None:
-            hand_over(self.folder, name, device, bool(self.parts), self.open_ticket())
+            hand_over(self.folder, name, device, bool(self.parts), self.open_tickets())
         self.device = name
 
-    def open_ticket(self) -> Ticket | None:
-        """The job that was started and never recorded."""
-        ticket = self.folder.ticket() if self.folder is not None else None
-        return None if ticket is None or any(part.digest == ticket.tag for part in self.parts) else ticket
+    @property
+    def has_spent(self) -> bool:
+        return bool(self.parts) or any(ticket.at_stake for ticket in self.open_tickets())
+
+    def open_tickets(self) -> list[Ticket]:
+        """The jobs that were started and never recorded."""
+        recorded = {part.digest for part in self.parts}
+        return [each for each in self.folder.tickets() if each.tag not in recorded] if self.folder else []
 
     def keep(self, ticket: Ticket) -> None:
         if self.folder is not None:
             self.folder.keep(ticket)
+
+    def keep_id(self, ticket: Ticket) -> None:
+        if self.folder is not None:
+            tickets.write_id(self.folder.path, ticket)
+
+    def drop_tickets(self) -> None:
+        if self.folder is not None:
+            tickets.drop(self.folder.path)
 
     def ids(self, pending: Pending) -> list[str]:
         tag = self.tag(len(self.history) - 1) if len(pending.numbers) else ""

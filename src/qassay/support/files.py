@@ -19,27 +19,34 @@ UNFINISHED = ".unfinished"
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """Write beside `path`, and move the result into place only once it is on the disk."""
-    unfinished = path.with_name(path.name + UNFINISHED)
+def writing(path: Path) -> Iterator[None]:
     try:
-        path.parent.mkdir(exist_ok=True)
-        with unfinished.open("wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        unfinished.replace(path)
-        if os.name == "posix":
-            folder = os.open(path.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+        yield
     except OSError as error:
         raise InputError(
             f"Cannot write {path}: {error.strerror}. Free some space or fix the path, then run the same "
             "command."
         ) from error
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """Write beside `path`, and move the result into place only once it is on the disk."""
+    unfinished = path.with_name(path.name + UNFINISHED)
+    try:
+        with writing(path):
+            path.parent.mkdir(exist_ok=True)
+            with unfinished.open("wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            unfinished.replace(path)
+            if os.name == "posix":
+                folder = os.open(path.parent, os.O_RDONLY)
+                try:
+                    os.fsync(folder)
+                finally:
+                    os.close(folder)
     finally:
         if unfinished.is_file():
             unfinished.unlink()

@@ -44,6 +44,11 @@ class Target(ABC):
         """Without building it."""
         return self.make_circuit is not None or self.circuit is not None
 
+    @property
+    def has_own_circuit(self) -> bool:
+        """Whether the user wrote its circuit, which must then run as it is."""
+        return self.make_circuit is None and self.circuit is not None
+
     def named(self, label: str) -> Self:
         self.label = label
         return self

@@ -127,8 +127,8 @@ class Sizer:
     def _size(self, repeats: int, epsilon: float, shots_left: int, draws_left: float) -> Size:
         deviations, weights = self._deviations(repeats)
         each, mean = self._design.shots_a_draw(repeats), self._so_far.mean
-        limit = self._goal.shot_limit
-        shots_left -= limit - self._design.variety.usable(limit, each, self._goal.least_shots)
+        if limit := self._goal.max_shots:
+            shots_left -= limit - self._design.variety.usable(limit, each, self._goal.least_shots)
         most, variance = max(1, int(min(draws_left, shots_left / each))), float(weights @ deviations**2)
         low, high = (self._alpha(top, variance, most) for top in self.tops)
         lower = Prospect(

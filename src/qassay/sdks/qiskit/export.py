@@ -12,11 +12,10 @@ from qiskit.exceptions import QiskitError
 from qassay.errors import InputError
 from qassay.experiment import Setting, axes
 from qassay.readers.formats.results import REGISTER
-from qassay.sdks.qiskit import arguments
-from qassay.sdks.qiskit.circuits import parts
-from qassay.sdks.qiskit.circuits.body import active, body_of
-from qassay.sdks.qiskit.circuits.compiling import blank
-from qassay.sdks.qiskit.circuits.synthesis import circuit_for
+from qassay.sdks.compiling import arguments, parts
+from qassay.sdks.compiling.body import active, body_of
+from qassay.sdks.compiling.compiler import blank
+from qassay.sdks.compiling.synthesis import plain_circuit
 from qassay.targets import Gate, Target
 
 _SHARED = (
@@ -65,7 +64,7 @@ class _Programs:
     def __init__(
         self, source: Any, target: Target | None, measured: Sequence[int] | None, version: int
     ) -> None:
-        circuit = arguments.load(circuit_for(target) if source is None else source)
+        circuit = arguments.load(plain_circuit(target) if source is None else source)
         self._body = body = body_of(circuit, measured, None if target is None else target.qubits)
         self._version, self._qubits, self._takes_inputs = version, len(body.end), False
         if isinstance(target, Gate):

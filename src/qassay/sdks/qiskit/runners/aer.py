@@ -10,10 +10,11 @@ from qiskit.providers import BackendV2, Options
 
 from qassay import limits
 from qassay.devices.jobs import JobFailed
-from qassay.sdks.qiskit.circuits.body import active
-from qassay.sdks.qiskit.circuits.compiling import Compiler, restricted
-from qassay.sdks.qiskit.circuits.templates import Pub
+from qassay.sdks.compiling.body import active
+from qassay.sdks.compiling.compiler import Compiler
+from qassay.sdks.compiling.health import restricted
 from qassay.sdks.qiskit.runners.base import Runner, Started
+from qassay.sdks.qiskit.templates import Pub
 from qassay.support import notices
 from qassay.support.objects import need
 

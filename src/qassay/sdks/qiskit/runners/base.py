@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qassay.errors import DeviceError
-from qassay.sdks.qiskit.circuits.body import Body
-from qassay.sdks.qiskit.circuits.templates import Pub
+from qassay.sdks.compiling.body import Body
 from qassay.sdks.qiskit.runners.batching import Limits
+from qassay.sdks.qiskit.templates import Pub
 
 # Aer seeds shot k of row r with seed + 2113·r + k, so longer rows would share random numbers.
 SIMULATED_SHOTS = 2048
@@ -27,7 +27,7 @@ class Runner(ABC):
     seed: Any = None  # that the user gave to the sampler or backend
     takes_seed = True
     is_ideal = False  # whether it is known to have neither noise nor couplings
-    keeps_jobs = False
+    keeps_jobs = bills_circuits = False
     detail: Any = None  # for the device's name
 
     def check(self, body: Body) -> None:  # noqa: B027
@@ -50,6 +50,11 @@ def stated(backend: Any, name: str, default: int) -> int:
     if value is None and callable(getattr(backend, "configuration", None)):
         value = getattr(backend.configuration(), name, None)
     return min(value, default) if isinstance(value, int) and value > 0 else default
+
+
+def most_circuits(backend: Any, default: int) -> int:
+    """In one job. Older descriptions of a backend call them experiments."""
+    return stated(backend, "max_circuits", stated(backend, "max_experiments", default))
 
 
 def read_result(result: Any, pubs: Sequence[Pub]) -> list[np.ndarray]:

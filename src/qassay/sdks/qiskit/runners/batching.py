@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 _RADICES = (2, 3, 4, 6, 10, 16, 32, 100, 320, 1000, 10**4, 10**9)
+_MOST_LAYERS = 2048
 
 _Layer = tuple[int, np.ndarray]  # the shots of a row, and the rows of each setting
 
@@ -65,7 +66,7 @@ def _ways(shots: np.ndarray, largest: int) -> Iterator[list[_Layer]]:
         yield _layers(shots, blocks[::-1])
         yield _layers(shots, [largest // unit * unit, *blocks[::-1]])
     full, rest = np.divmod(shots, largest)
-    if len(values := np.unique(rest[rest > 0])) <= 256:
+    if len(values := np.unique(rest[rest > 0])) <= _MOST_LAYERS:
         layers = [(largest, full), *((int(value), (rest == value).astype(int)) for value in values)]
         yield [layer for layer in layers if layer[1].any()]
 

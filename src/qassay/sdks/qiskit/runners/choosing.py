@@ -15,9 +15,28 @@ from qassay.sdks.qiskit.runners.samplers import SamplerRunner
 from qassay.support.objects import comes_from, need
 
 
-def sampler_for(given: Any) -> Any:
+def sampler_for(given: Any, decoupling: bool, twirl_gates: bool) -> Any:
+    if not (decoupling or twirl_gates):
+        return _as_sampler(given)
+    is_aer = isinstance(given, BackendV2) and comes_from(given, "qiskit_aer")
+    if not (is_aer or comes_from(given, "qiskit_ibm_runtime")):
+        raise InputError(
+            "decoupling and twirl_gates are done by IBM's sampler, so they need that sampler, an IBM backend "
+            "or an AerSimulator. Leave them out, or build them into your circuit."
+        )
+    sampler = twirling.with_own_options(_as_sampler(given, by_ibm=True))
+    if decoupling:
+        if _backend_of(sampler).target.dt is None:
+            raise InputError("decoupling needs the durations of the gates. Use a real or fake IBM backend.")
+        sampler.options.dynamical_decoupling.enable = True
+    if twirl_gates:
+        sampler.options.twirling.enable_gates = True
+    return sampler
+
+
+def _as_sampler(given: Any, by_ibm: bool = False) -> Any:
     if isinstance(given, BackendV2):
-        if _is_remote(given):
+        if by_ibm or _is_remote(given):
             return need("qiskit_ibm_runtime", "ibm").SamplerV2(mode=given)
         return BackendSamplerV2(backend=given)
     is_other = isinstance(given, type | BaseSamplerV1) or "Estimator" in type(given).__name__

@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from qassay.devices.approval import Outlay
 from qassay.devices.jobs import JobFailed, JobLost
 from qassay.errors import InputError
-from qassay.sdks.qiskit.circuits.templates import Pub
-from qassay.sdks.qiskit.runners.base import Runner, Started, read_result, stated
+from qassay.sdks.qiskit.runners.base import Runner, Started, most_circuits, read_result, stated
 from qassay.sdks.qiskit.runners.batching import Limits
 from qassay.sdks.qiskit.runners.twirling import with_own_options
+from qassay.sdks.qiskit.templates import Pub
 from qassay.support import notices
 from qassay.support.objects import need
 
 _ENDINGS = {"ERROR": "failed", "CANCELLED": "was cancelled"}
+_JOB_SECONDS, _USUAL_DELAY = 2, 250e-6  # as IBM documents them
 
 
 class IBMRunner(Runner):
@@ -29,7 +31,7 @@ class IBMRunner(Runner):
         self._sampler, self.backend, self._service = sampler, backend, backend.service
         self.limits = Limits(
             shots=stated(backend, "max_shots", Limits.executions),
-            circuits=stated(backend, "max_circuits", Limits.circuits),
+            circuits=most_circuits(backend, Limits.circuits),
             job_cost=5000,
         )
 
@@ -60,6 +62,14 @@ class IBMRunner(Runner):
             except need("qiskit_ibm_runtime.exceptions", "ibm").RuntimeJobNotFound:
                 pass
         return next(iter(self._service.jobs(job_tags=[tag], limit=1)), None) if tag else None
+
+
+def time_in_words(backend: Any, outlay: Outlay) -> str:
+    delay = getattr(backend, "default_rep_delay", None) or _USUAL_DELAY
+    return (
+        f" That is about {outlay.shots * delay + outlay.jobs * _JOB_SECONDS:,.1f} s of your account's "
+        f"processor time, with {_JOB_SECONDS} s for each job."
+    )
 
 
 def _state(job: Any) -> str:

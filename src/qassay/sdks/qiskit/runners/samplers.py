@@ -8,10 +8,17 @@ import numpy as np
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 
 from qassay.errors import InputError
-from qassay.sdks.qiskit.circuits.body import Body
-from qassay.sdks.qiskit.circuits.templates import Pub
-from qassay.sdks.qiskit.runners.base import SIMULATED_SHOTS, Runner, Started, read_result, stated
+from qassay.sdks.compiling.body import Body
+from qassay.sdks.qiskit.runners.base import (
+    SIMULATED_SHOTS,
+    Runner,
+    Started,
+    most_circuits,
+    read_result,
+    stated,
+)
 from qassay.sdks.qiskit.runners.batching import Limits
+from qassay.sdks.qiskit.templates import Pub
 from qassay.support.objects import comes_from
 
 # Where samplers keep their seed.
@@ -36,12 +43,14 @@ class SamplerRunner(Runner):
         elif self._path is not None:
             self.seed = _get(sampler, self._path)
         self.takes_seed, self.is_ideal = self._path is not None, type(sampler) is StatevectorSampler
+        # What takes no seed is hardware, as far as we can tell, and its sampler makes a circuit of each row.
+        self.bills_circuits = not self.takes_seed
         # A sampler that we do not know may have Aer inside.
         most_shots = 10**7 if is_provider or isinstance(sampler, StatevectorSampler) else SIMULATED_SHOTS
         self.limits = Limits(
             shots=stated(backend, "max_shots", most_shots),
-            rows=stated(backend, "max_circuits", Limits.rows),
-            job_cost=30 if self._path else 300,
+            rows=most_circuits(backend, Limits.rows),
+            job_cost=0 if self.bills_circuits else Limits.job_cost,
         )
 
     def check(self, body: Body) -> None:

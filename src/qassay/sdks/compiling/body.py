@@ -10,6 +10,7 @@ from qiskit.circuit import BoxOp, CircuitInstruction, Clbit, ForLoopOp
 
 from qassay import limits
 from qassay.errors import InputError
+from qassay.sdks.compiling import foreign
 
 _IDLE = ("barrier", "delay")
 
@@ -52,7 +53,8 @@ def places(circuit: QuantumCircuit) -> tuple[list[int], list[int]]:
     """Where each of a circuit's original qubits begins and ends."""
     # OpenQASM 3's `$3` gives a layout that says only that the qubits are physical.
     if (layout := circuit.layout) is None or layout._input_qubit_count is None:
-        return list(range(circuit.num_qubits)), list(range(circuit.num_qubits))
+        first = list(range(circuit.num_qubits))
+        return first, list(circuit.metadata.get(foreign.ENDS, first))
     return layout.initial_index_layout(filter_ancillas=True), layout.final_index_layout()
 
 

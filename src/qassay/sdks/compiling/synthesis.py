@@ -22,7 +22,7 @@ _FROM_STIM = {"RX": "h", "S_DAG": "sdg", "H": "h", "S": "s", "X": "x", "Y": "y",
 _REMEDY = "Pass the circuit that makes it as `circuit`."
 
 
-def circuit_for(target: Target | None) -> QuantumCircuit:
+def plain_circuit(target: Target | None) -> QuantumCircuit:
     if target is None:
         raise InputError("There is no target to take a circuit from. Pass the one to run as `circuit`.")
     if target.circuit is not None:

@@ -16,7 +16,7 @@ from qassay import limits
 from qassay.circuits import circuit_files
 from qassay.errors import InputError
 from qassay.readers.formats.results import REGISTER
-from qassay.sdks.qiskit.circuits.body import places
+from qassay.sdks.compiling.body import places
 
 
 def load(source: Any) -> QuantumCircuit:
@@ -58,12 +58,16 @@ def indices(name: str, values: Any) -> tuple[int, ...] | None:
     return tuple(map(int, listed))
 
 
-def flags(circuit: QuantumCircuit | None, postselect: Any) -> dict[Clbit, int]:
-    """The value that each flag bit must have. A whole register's value has its bit 0 least significant."""
+def flag_values(postselect: Any) -> Mapping[Any, Any]:
     if postselect is not None and not isinstance(postselect, Mapping):
         raise InputError('postselect maps flag bits to their values. Write it like {"flag": 0}.')
+    return postselect or {}
+
+
+def flags(circuit: QuantumCircuit | None, postselect: Any) -> dict[Clbit, int]:
+    """The value that each flag bit must have. A whole register's value has its bit 0 least significant."""
     required: dict[Clbit, int] = {}
-    for key, value in (postselect or {}).items():
+    for key, value in flag_values(postselect).items():
         if circuit is None:
             raise InputError("Post-selection needs a circuit that measures its flags. Pass it as `circuit`.")
         bits = _bits(circuit, key)

@@ -10,9 +10,9 @@ from qiskit.circuit import ParameterVector
 
 from qassay.experiment import Setting, axes
 from qassay.readers.formats.results import REGISTER
-from qassay.sdks.qiskit.circuits import parts
-from qassay.sdks.qiskit.circuits.body import Body, active
-from qassay.sdks.qiskit.circuits.compiling import Compiler, blank
+from qassay.sdks.compiling import parts
+from qassay.sdks.compiling.body import Body, active
+from qassay.sdks.compiling.compiler import Compiler, blank
 
 _STATE, _CALIBRATION = "state", "calibration"
 _MOST_KEPT = 4096

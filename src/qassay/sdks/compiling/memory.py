@@ -1,0 +1,35 @@
+"""A synthesised circuit as plain arrays. It follows the day's calibration, and a resumed run must not."""
+
+from itertools import islice
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import get_standard_gate_name_mapping
+
+from qassay.sdks.compiling.body import Body
+from qassay.support.records import Arrays
+
+_PLACES = ("start", "end", "layout")
+
+
+def to_memory(body: Body) -> Arrays:
+    """Nothing if the backend has gates that Qiskit does not know by name."""
+    steps = list(body.steps())
+    if not all(step.is_standard_gate() for step, _ in steps):
+        return {}
+    return {
+        "width": np.array(body.circuit.num_qubits),
+        "gates": np.array([step.name for step, _ in steps], str),
+        "qubits": np.array([qubit for _, qubits in steps for qubit in qubits], np.int64),
+        "angles": np.array([angle for step, _ in steps for angle in step.params], float),
+    } | {name: np.array(getattr(body, name), np.int64) for name in _PLACES}
+
+
+def from_memory(memory: Arrays) -> Body:
+    known, circuit = get_standard_gate_name_mapping(), QuantumCircuit(int(memory["width"]))
+    qubits, angles = iter(memory["qubits"].tolist()), iter(memory["angles"].tolist())
+    for name in memory["gates"].tolist():
+        gate = known[name].base_class(*islice(angles, len(known[name].params)))
+        circuit.append(gate, [circuit.qubits[qubit] for qubit in islice(qubits, gate.num_qubits)])
+    start, end, layout = (tuple(memory[name].tolist()) for name in _PLACES)
+    return Body(circuit, start, end, (), True, layout)

@@ -1,1 +1,0 @@
-"""From a target and a setting to the circuit that runs."""
