@@ -13,8 +13,14 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-.venv/dev .venv/sdks .venv/bench: .venv/%: pyproject.toml | $(BIN)/pip
+.venv/dev .venv/bench: .venv/%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@
+
+# PennyLane needs an older quimb, which must not become the one that `make test` tries.
+.venv/sdks/ready: pyproject.toml | $(BIN)/pip
+	$(PYTHON) -m venv .venv/sdks
+	.venv/sdks/bin/pip install --quiet --editable ".[sdks]"
 	touch $@
 
 demo: .venv/core
@@ -26,8 +32,8 @@ test: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2
 
-test-sdks: .venv/sdks
-	$(BIN)/pytest -q -n 2 -m sdks
+test-sdks: .venv/sdks/ready
+	.venv/sdks/bin/pytest -q -n 2 -m sdks
 
 studies: .venv/dev
 	$(BIN)/pytest -q -n 2 -m study -rP

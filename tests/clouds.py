@@ -282,6 +282,8 @@ class Remote(Backend):
 
     def process_circuits(self, circuits, n_shots=None, valid_check=True, **kwargs):
         self.service.meet("before")
+        if self.service.is_full():
+            raise RuntimeError("Too many tasks")
         self._check_all_circuits(circuits)
         assert n_shots <= 400
         return [ResultHandle(self._run(circuit.copy(), n_shots)) for circuit in circuits]

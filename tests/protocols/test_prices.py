@@ -98,6 +98,25 @@ def test_max_shots_counts_the_spare_ones(target, limit):
     assert 0.65 * limit < result.shots <= limit
 
 
+def test_a_tight_limit_gets_bounds_and_not_nine_copies():
+    result = qassay.estimate("cluster:6", None, 0.05, max_shots=900, noise="depolarize=0.03", seed=1, **TRAP)
+    assert result.interval[0] > 0.6
+
+
+def test_the_result_says_what_long_rows_assume():
+    coarse = qassay.estimate("ghz:3", None, 0.05, seed=1, min_shots=100)
+    assert any("does not drift" in text for text in coarse.assumptions)
+    ordered = qassay.verify("bell", None, 0.8, in_order=True, seed=1, min_shots=100)
+    assert any("within a row's 100 shots" in text for text in ordered.assumptions)
+
+
+def test_rows_that_are_long_enough_come_in_passes():
+    till = Till(qassay.Simulator("ghz:3", "depolarize=0.05", 1))
+    result = qassay.estimate("ghz:3", till, 0.01, seed=1, min_shots=100)
+    assert len(till.rows) > 2 * result.rounds * result.settings
+    assert result.spare_shots < 0.1 * result.shots
+
+
 def test_a_reconstruction():
     till = Till(qassay.Simulator("w:3", seed=1))
     assert qassay.reconstruct(till, 3, max_shots=4000, seed=1, **TRAP).price == till.bill(**TRAP)
@@ -158,6 +177,8 @@ def test_each_shot_is_dealt_once_to_its_own_setting_and_at_random():
     assert np.bincount(firsts).tolist() == pytest.approx([30] * 10, abs=18)
     mirrored = dealt([replace(each, counts=each.counts.mirrored()) for each in history])
     assert mirrored[2].counts.mirrored().digest() == rounds[2].counts.digest()
+    reordered = dealt([replace(each, counts=each.counts.rows(slice(None, None, -1))) for each in history])
+    assert reordered[0].counts.digest() == rounds[0].counts.digest()
 
 
 @pytest.mark.parametrize("trials", [30, pytest.param(1000, marks=pytest.mark.study)])

@@ -291,16 +291,13 @@ def test_a_job_belongs_to_the_targets_own_circuit(service, tmp_path):
 
 
 @pytest.mark.parametrize("circuit", [None, bell()], ids=["ours", "the user's"])
-def test_after_a_recalibration_the_old_layout_collects_the_job(service, tmp_path, circuit):
+def test_after_a_recalibration_a_run_keeps_its_qubits(service, tmp_path, circuit):
     queue(service, tmp_path, circuit=circuit)
     old, backend = QiskitDevice(service.backend(""), bell()).physical_qubits, service.backend("")
     for pair in (old, old[::-1]):
         backend.target.update_instruction_properties("cx", pair, InstructionProperties(error=0.4))
-    if circuit is not None:
-        with pytest.raises(InputError, match=f"layout was {old[0]},{old[1]} "):
-            verify(service, tmp_path, circuit, backend=backend)
-    layout = None if circuit is None else old
-    assert verify(service, tmp_path, circuit, backend=backend, layout=layout).shots == spent(service)
+    assert set(QiskitDevice(backend, bell()).physical_qubits) != set(old)
+    assert verify(service, tmp_path, circuit, backend=backend).shots == spent(service)
 
 
 @pytest.mark.parametrize("moment", ["before", "result"])

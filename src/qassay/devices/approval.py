@@ -18,6 +18,7 @@ class Quote(NamedTuple):
     rounds: int
     price: float | None
     waiting: Sequence[Setting]  # the round that comes first
+    is_kept: bool = True  # in a run folder
 
 
 class Outlay(NamedTuple):

@@ -11,6 +11,7 @@ _SETTING_IN_SHOTS = 5
 # Shots are never quite free, or a plan would spend millions of them to save one setting.
 _LEAST_SHOT_SHARE = 1e-3
 _MOST_MIN_SHOTS = 10**7
+_BOUGHT_AGAIN = 0.2  # of the rows that later rounds would need, had no shots been bought ahead
 
 
 @dataclass(kw_only=True)
@@ -60,6 +61,11 @@ class Rates:
         """Whether rows are merged and filled, and their spare shots kept."""
         return bool(self.setting_price) or self.least_shots > 1
 
+    @property
+    def shots_ahead(self) -> float:
+        """The fewest to buy of a setting for later rounds, if it is likely to come again."""
+        return 0.0
+
     def seconds(self, shots: float, changes: float) -> float | None:
         if not self.has_clock:
             return None
@@ -74,10 +80,12 @@ class Rates:
         self, shots: float, settings: float, changes: float, paid: float | None
     ) -> tuple[float, float]:
         """The shots and rows that are run. Spare shots serve later rounds, which then need fewer rows."""
-        if self.least_shots == 1:
-            return shots, changes
         paid = max(shots, settings * self.least_shots if paid is None else paid)
-        return paid, min(changes, paid / self.least_shots)
+        if ahead := self.shots_ahead:
+            again = max(changes - settings, 0)
+            paid = max(paid, shots + min(again, settings) * ahead)
+            changes -= (1 - _BOUGHT_AGAIN) * again
+        return paid, changes if self.least_shots == 1 or not shots else min(changes, paid / self.least_shots)
 
     def cost(self, shots: float, settings: float, changes: float, paid: float | None = None) -> float:
         """What a plan minimises: the price if there is one, or else the time."""
@@ -90,6 +98,13 @@ class Rates:
             else (self.shot_seconds, self.setting_seconds)
         )
         return shots * (a_shot or _LEAST_SHOT_SHARE * (a_row or 0)) + rows * (a_row or 0)
+
+    @property
+    def row_in_shots(self) -> float:
+        """How many shots cost as much as a row's own price."""
+        if not self.setting_price:
+            return 0.0
+        return self.setting_price / self.shot_price if self.shot_price else 1 / _LEAST_SHOT_SHARE
 
     def quote(
         self, shots: float, settings: float, changes: float, paid: float | None = None

@@ -16,6 +16,7 @@ GateMethod = Literal["auto", "flammia-liu", "two-design", "classical"]
 
 ON_PAULI_AXES = " With axes as 'pauli', fewer targets are served than with 'any'."  # for a refusal
 
+_AHEAD = 0.15  # of a row's own price. From 0.1 to 0.2 the bill hardly changes
 _MOST_PREPARATION_ERROR = 0.2
 _LIKELY_INFIDELITY = 10  # times epsilon
 
@@ -48,6 +49,10 @@ class Options(Rates):
     def is_ordered(self) -> bool:
         """Whether the rows must be measured in the listed order."""
         return False
+
+    @property
+    def shots_ahead(self) -> float:
+        return 0.0 if self.max_shots or self.is_ordered else _AHEAD * self.row_in_shots
 
     @property
     def shot_limit(self) -> int:

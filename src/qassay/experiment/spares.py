@@ -57,7 +57,7 @@ def in_stock(history: History) -> dict[Hashable, int]:
 
 
 def _deal(measured: Measured, stock: Stock) -> tuple[Measured, Stock]:
-    purchase, new = Purchase.of(measured), measured.counts
+    purchase, new = Purchase.of(measured), _in_fixed_order(measured.counts)
     nothing = Stock({}, new.rows(slice(0)))
     if measured.missing.any():
         return Measured(purchase.drawn, nothing.counts), stock
@@ -82,11 +82,14 @@ def _deal(measured: Measured, stock: Stock) -> tuple[Measured, Stock]:
     return Measured(purchase.drawn, counts), spare if purchase.keeps_spares else nothing
 
 
-def _queued(pool: Counts, lots: np.ndarray, seed: int) -> np.ndarray:
-    """For each shot, its row of the pool: by kind, then oldest lot first, and at random within a lot.
+def _in_fixed_order(counts: Counts) -> Counts:
+    """The same shots are then dealt alike, however they were delivered, and in either bit order."""
+    forward, backward = counts.merged(), counts.mirrored().merged()
+    return forward if forward.digest() <= backward.digest() else backward.mirrored()
 
-    The order owes nothing to the outcomes, so a file that is read again in another bit order is dealt alike.
-    """
+
+def _queued(pool: Counts, lots: np.ndarray, seed: int) -> np.ndarray:
+    """For each shot, its row of the pool: by kind, then oldest lot first, and at random within a lot."""
     rows = np.lexsort((lots, pool.setting))
     shots = np.repeat(rows, pool.count[rows])
     # NumPy never changes this generator's stream, so a stored run keeps its interval.

@@ -14,8 +14,13 @@ from qassay.protocols.base import Protocol, expenses
 from qassay.results import Plan, Result
 
 _MOST_DEALT = 10**8  # each shot takes some thirty bytes while it is dealt
+_FEW_ROWS = 200
+_NO_DRIFT = (
+    "the device does not drift, which a run of so few rows can neither average out nor test well; in_order "
+    "allows for drift"
+)
 _LUCK = 1.5  # on the shots that a setting should still need
-_LEAST_AHEAD = 0.15  # of the shots so far, for a top-up that the plan did not foresee
+_RECURRING = 1.5  # draws for each setting of a round, from which on later rounds will mostly draw the same
 
 
 class Buying(Protocol):
@@ -65,7 +70,7 @@ class Buying(Protocol):
         for visit, setting in zip(drawn.visits, drawn.settings, strict=True):
             known = visits.get(visit)
             visits[visit] = setting if known is None else known.with_shots(known.shots + setting.shots)
-        ahead, settings, blocks = self._ahead(purchase, history), [], []
+        ahead, settings, blocks = self._ahead(drawn, history), [], []
         for (block, configuration), setting in sorted(visits.items(), key=lambda item: item[0][0]):
             spare = stock[configuration] if purchase.keeps_spares else 0
             if spare < setting.shots:
@@ -81,28 +86,26 @@ class Buying(Protocol):
             blocks=None if drawn.blocks is None else np.array(blocks, np.int64),
         )
 
-    def _ahead(self, purchase: Purchase, history: History) -> dict[tuple[str, ...], int]:
-        """Shots to buy for later rounds: never more than a row is worth, and only of settings that recur."""
-        options, drawn = self._options, purchase.drawn
-        if options.max_shots or not (purchase.keeps_spares and options.setting_price and drawn.scorer):
+    def _ahead(self, drawn: Round, history: History) -> dict[tuple[str, ...], int]:
+        """Shots to buy for later rounds, if settings recur: never more than a row's own price would buy."""
+        options = self._options
+        if not (options.shots_ahead and drawn.scorer) or (plan := self._inner.plan()).rounds < 2:
             return {}
-        plan, now = self._inner.plan(), int(drawn.shots.sum())
-        if plan.rounds < 2:
-            return {}
-        so_far = now + shots_used(dealt(history))
-        later = max(plan.shots - (plan.spare_shots or 0) - so_far, _LEAST_AHEAD * so_far)
-        worth = options.setting_price / options.cost(1, 0, 0)
-        draws, shots = Counter[tuple[str, ...]](), Counter[tuple[str, ...]]()
+        shots, now = Counter[tuple[str, ...]](), int(drawn.shots.sum())
         for setting in drawn.settings:
-            draws[setting.configuration] += setting.shots if drawn.sampling == "fresh" else 1
             shots[setting.configuration] += setting.shots
+        if (now if drawn.sampling == "fresh" else len(drawn.settings)) < _RECURRING * len(shots):
+            return {}
+        later = max(plan.shots - (plan.spare_shots or 0) - now - shots_used(dealt(history)), 0)
         return {
-            configuration: round(min(worth, _LUCK * later * shots[configuration] / now))
-            for configuration, times in draws.items()
-            if times > 1
+            configuration: round(min(options.row_in_shots, options.shots_ahead + _LUCK * later * own / now))
+            for configuration, own in shots.items()
         }
 
     def conclude(self, history: History, finished: bool) -> Result:
         result = self._inner.conclude(dealt(history), finished)
         spare = shots_used(history) - result.shots if finished else None
-        return replace(result, spare_shots=spare, **expenses(history, self._options))
+        rows = sum(len(measured.round.settings) for measured in history)
+        is_coarse = rows < _FEW_ROWS and not self._options.is_ordered
+        assumptions = (*result.assumptions, *[_NO_DRIFT] * is_coarse)
+        return replace(result, spare_shots=spare, assumptions=assumptions, **expenses(history, self._options))

@@ -24,9 +24,13 @@ def passes_for(options: Options, shots: float, settings: float) -> int:
     budget = (_SHARE_BY_RATES if options.has_rates else _SHARE_BY_GUESS) * options.cost(
         shots, settings, settings
     )
-    affordable = 1 + budget / max(options.cost(0, settings, settings), 1e-300)
+    affordable = 1 + budget / max(options.cost(0, settings, settings, paid=0), 1e-300)
     # A row should still hold several shots, even where changes cost nothing.
-    wanted = min(max(_USUAL_PASSES, _FEW_ROWS / settings), _MOST_PASSES, max(shots / settings / 4, 1))
+    wanted = min(
+        max(_USUAL_PASSES, _FEW_ROWS / settings),
+        _MOST_PASSES,
+        max(shots / settings / max(4, options.least_shots), 1),
+    )
     return int(2 ** np.floor(np.log2(min(affordable, wanted))))
 
 

@@ -31,7 +31,7 @@ class _Queued(NamedTuple):
 
 
 class _Refused(DeviceError):
-    """The provider did not take a job, and has confirmed that it holds none."""
+    """The provider did not take a job, and none can be found."""
 
 
 def collect_earlier_jobs(session: Session, device: JobDevice) -> None:
@@ -71,33 +71,50 @@ def drive(session: Session, device: JobDevice) -> None:
         together = len(jobs) if device.keeps_jobs and not session.task.options.is_ordered else 1
         with progress("Measuring", len(jobs), "job") as bar:
             while jobs:
-                queued, trouble = _queue(session, device, jobs[:together])
-                for each in queued:
-                    try:
-                        _wait(session, each, patience)
-                    except JobFailed as failure:  # the others are paid for too
-                        trouble = trouble or failure
-                    bar.update()
+                queued: list[_Queued] = []
+                with _naming_what_is_left(session, queued):
+                    trouble = _queue(session, device, jobs[:together], queued)
+                    for each in queued:
+                        try:
+                            _wait(session, each, patience)
+                        except JobFailed as failure:  # the others are paid for too
+                            trouble = trouble or failure
+                        bar.update()
                 if trouble is not None:
                     raise trouble
                 jobs, together = jobs[len(queued) :], len(queued)
 
 
+@contextmanager
+def _naming_what_is_left(session: Session, queued: Sequence[_Queued]) -> Iterator[None]:
+    """Without a folder, nothing else would tell of the jobs that an error or Ctrl-C leaves in the queue."""
+    try:
+        yield
+    except BaseException:
+        recorded = {part.digest for part in session.parts}
+        left = [job.id for job, _, ticket in queued if job.id and ticket.tag not in recorded]
+        if left and session.folder is None:
+            notices.warn(
+                f"These jobs are paid for unless you cancel them: {', '.join(left)}. With `run`, a repeated "
+                "call would have collected them."
+            )
+        raise
+
+
 def _queue(
-    session: Session, device: JobDevice, jobs: Sequence[Pending]
-) -> tuple[list[_Queued], QassayError | None]:
-    """Submit as many as the provider takes. Any trouble is to be raised once those are collected."""
+    session: Session, device: JobDevice, jobs: Sequence[Pending], queued: list[_Queued]
+) -> QassayError | None:
+    """Add as many as the provider takes. Any trouble is to be raised once those are collected."""
     session.drop_tickets()
-    queued: list[_Queued] = []
     for slot, asked in enumerate(jobs):
         try:
             queued.append(_submit(session, device, asked, slot))
         except QassayError as error:
             if not (queued and isinstance(error, _Refused)):
-                return queued, error
+                return error
             notices.warn(f"{error} Its queue may be full, so jobs now go in {len(queued)} at a time.")
             break
-    return queued, None
+    return None
 
 
 def _submit(session: Session, device: JobDevice, asked: Pending, slot: int) -> _Queued:
@@ -110,7 +127,7 @@ def _submit(session: Session, device: JobDevice, asked: Pending, slot: int) -> _
         # A job that was declined cost nothing. If the provider cannot confirm that, the ticket stands.
         is_free = False
         with suppress(Exception):
-            is_free = ticket.at_stake and device.rules_out(tag, None)
+            is_free = ticket.at_stake and device.find(asked.settings, tag, None) is None
         if not is_free:
             raise
         session.keep(replace(ticket, at_stake=False))

@@ -34,6 +34,10 @@ STATE_FILE = "state.npz"
 POST_SELECTED = (
     "the claim is about the shots that post-selection kept, and its flags do not depend on the basis"
 )
+_OUT_OF_TURN = (
+    "The device dropped {:,} shots, and their rows were measured again out of turn. So the interval is not "
+    "proven under drift."
+)
 
 
 def on_device(task: Task, device: Any, noise: str | None, seed: int | None, run: Folder) -> Result:
@@ -84,6 +88,7 @@ def _quote(session: Session, pending: Pending) -> Quote:
         rounds=max(plan.rounds - len(session.history) + 1, 1),
         price=price and max(left * (plan.price or 0), price),
         waiting=waiting,
+        is_kept=session.folder is not None,
     )
 
 
@@ -218,6 +223,8 @@ def _with_origin(session: Session, result: Result) -> Result:
         result = replace(result, shots_run=result.shots + session.unused_shots)
     if not (discarded := sum(part.discarded for part in session.parts)):
         return result
+    if session.task.options.may_drift:
+        result = warned(result, [_OUT_OF_TURN.format(discarded)])
     kept = sum(part.kept for part in session.parts)
     said = (POST_SELECTED,) * (leakage.ASSUMPTIONS["discard"] not in result.assumptions)
     return replace(result, kept_share=kept / (kept + discarded), assumptions=(*result.assumptions, *said))

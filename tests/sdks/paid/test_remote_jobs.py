@@ -4,6 +4,7 @@ import io
 import json
 import subprocess
 import sys
+from functools import partial
 
 import clouds
 import pytest
@@ -39,7 +40,7 @@ def test_a_kill_at_any_write_loses_nothing(kind, tmp_path):
 
 @both
 @pytest.mark.parametrize(("moment", "passing"), [("result", 0), ("result", 1), ("before", 2), ("result", 4)])
-@pytest.mark.filterwarnings("ignore:The run stopped while")
+@pytest.mark.filterwarnings("ignore:No handle came back")
 def test_a_resumed_run_pays_for_nothing_twice(kind, moment, passing, tmp_path):
     service, device = interrupted(kind, tmp_path, moment, passing)
     result = clouds.estimate(device, tmp_path / "run")
@@ -71,8 +72,10 @@ def test_a_round_is_submitted_before_any_wait_unless_it_has_an_order(kind, tmp_p
     assert turns == ["before", "result"] * (result.shots // 100)
 
 
-def test_a_full_queue_slows_the_run_and_does_not_end_it(tmp_path):
-    service, device = clouds.connect("iqm", tmp_path, queue=2)
+@both
+@pytest.mark.filterwarnings("ignore:No handle came back")
+def test_a_full_queue_slows_the_run_and_does_not_end_it(kind, tmp_path):
+    service, device = clouds.connect(kind, tmp_path, queue=2)
     with pytest.warns(QassayWarning, match="Too many tasks.*2 at a time"):
         assert qassay.estimate("cluster:3", device, 0.1, seed=1).shots == service.shots_paid()
 
@@ -190,3 +193,29 @@ def test_the_devices_own_minimum_holds_and_ours_gives_way(tmp_path):
         qassay.estimate("bell", clouds.connect("ionq", tmp_path)[1], min_shots=10)
     fit = qassay.reconstruct(clouds.connect("iqm", tmp_path)[1], target="ghz:3", max_shots=200, seed=1)
     assert fit.shots == 200
+
+
+@pytest.mark.filterwarnings("ignore:The circuit uses")
+def test_the_users_routed_circuit_survives_a_recalibration(tmp_path):
+    circuit = Circuit().h(0).cnot(0, 1).cnot(1, 2).cnot(2, 3).cnot(3, 0).cnot(0, 2).cnot(1, 3)
+    service, device = clouds.connect("iqm", tmp_path / "jobs")
+    service.trouble["result"] = 1, KeyboardInterrupt()
+    with pytest.raises(KeyboardInterrupt):
+        qassay.estimate(circuit, device, 0.2, seed=1, run=tmp_path / "run")
+    service, device = clouds.connect("iqm", tmp_path / "jobs", dead=[(3, 4)])
+    assert qassay.estimate(circuit, device, 0.2, seed=1, run=tmp_path / "run").shots == service.shots_paid()
+    assert len({(job["pairs"], *job["used"]) for job in service.jobs()}) == 1
+
+
+def test_jobs_that_are_left_without_a_folder_are_named(tmp_path):
+    service, device = clouds.connect("iqm", tmp_path)
+    service.trouble["result"] = 1, KeyboardInterrupt()
+    with pytest.warns(QassayWarning, match=r"cancel them: \S*job0001, "), pytest.raises(KeyboardInterrupt):
+        clouds.estimate(device, None)
+
+
+def test_dropped_shots_void_the_proof_under_drift(tmp_path, monkeypatch):
+    service, device = clouds.connect("iqm", tmp_path)
+    monkeypatch.setattr(service, "add", partial(service.add, survivors=19))
+    result = qassay.estimate("bell", device, 0.2, in_order=True, min_shots=20, seed=1)
+    assert any("not proven under drift" in text for text in result.warnings)

@@ -61,7 +61,7 @@ def _is_in_reach(cost: Cost, goal: Goal) -> bool:
 
 def _is_wanting(value: Cost, goal: Goal, qubits: int) -> bool:
     """Whether bounds are worth working out, which can take minutes."""
-    is_dear = value.shots * value.half_width**2 > _DEAR
+    is_dear = (value.paid or value.shots) * value.half_width**2 > _DEAR
     if _is_in_reach(value, goal):
         return is_dear and isinstance(goal, ThresholdGoal) and qubits > _VALUES_VERIFY_QUBITS
     return is_dear or value.settings >= _RATIONED * goal.setting_limit or value.is_blank

@@ -10,6 +10,7 @@ from qassay.experiment import Analysis, Claim, History, Round
 from qassay.limits import DEFAULT_MAX_SETTINGS, MAX_SHOTS
 from qassay.protocols.base import expenses
 from qassay.protocols.estimate.claims import basic_assumptions
+from qassay.protocols.estimate.in_order import STEADY_BLOCKS
 from qassay.protocols.failures import failed, planned_failures, surplus_warnings
 from qassay.results import Plan, Verdict
 from qassay.results.claims import Decision
@@ -22,6 +23,7 @@ DIFFERING_COPIES = (
     "the copies are independent but may differ, and the settings are measured in the listed order; "
     "the claim is about their mean fidelity"
 )
+_ONE_OF_EACH = "; the copy is one of those shots, taken at random"
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,6 +169,8 @@ def judge(target: Target, claim: Claim, history: History) -> Verdict:
         warnings += ("Too many copies have failed already, so the remaining ones cannot lead to accept.",)
     is_cut_short = fixed.is_cut_short and verdict == "inconclusive"
     copies_assumption, *others = basic_assumptions(target)
+    if claim.in_order and claim.least_shots > 1:
+        others.insert(0, STEADY_BLOCKS.format(claim.least_shots) + _ONE_OF_EACH)
     return Verdict(
         verdict=verdict,
         threshold=claim.fidelity,

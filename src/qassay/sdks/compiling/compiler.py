@@ -11,7 +11,7 @@ from qiskit.transpiler import Target, generate_preset_pass_manager
 
 from qassay.errors import InputError
 from qassay.sdks.compiling.body import Body, active
-from qassay.sdks.compiling.health import Health, restricted
+from qassay.sdks.compiling.health import Errors, Health, restricted
 
 _READOUT = "qassay_readout"
 _MOST_SEEDS, _GATES_OF_ALL_SEEDS = 32, 10_000
@@ -31,15 +31,19 @@ class _Region(NamedTuple):
 class Compiler:
     """For one instruction set, or with None for a sampler that takes any circuit."""
 
-    def __init__(self, target: Target | None, label: str) -> None:
-        self._label = label
+    def __init__(self, target: Target | None, label: str, earlier: Errors | None = None) -> None:
+        self._label, self._earlier = label, earlier
         self._coupling = None if target is None else target.build_coupling_map()
         self._target: Any = target if target is None or self._coupling is not None else _anywhere(target)
 
     @cached_property
     def health(self) -> Health | None:
         """None where any two qubits may meet, and all are alike."""
-        return None if self._coupling is None else Health(self._target)
+        return None if self._coupling is None else Health(self._target, self._earlier)
+
+    def dead_parts(self, body: Body) -> str:
+        """By today's calibration."""
+        return "" if self._coupling is None else Health(self._target).dead_parts(body)
 
     def check_room(self, body: Body, layout: Sequence[int] | None) -> int:
         """The width of the physical circuit."""

@@ -18,6 +18,7 @@ from qassay.sdks.compiling import arguments, memory, parts
 from qassay.sdks.compiling.body import Body, body_of
 from qassay.sdks.compiling.compiler import Compiler
 from qassay.sdks.compiling.fair import fair_body
+from qassay.sdks.compiling.health import Errors
 from qassay.sdks.compiling.marks import mark
 from qassay.sdks.compiling.synthesis import plain_circuit
 from qassay.support import notices
@@ -58,7 +59,8 @@ class CompiledDevice(JobDevice):
         self._placed: Body | None = None
         self._recalled: Body | None = None
         # A run that the first release began goes on with the circuit that it would have compiled.
-        self._is_plain = self._was_plain = False
+        self._is_plain = False
+        self._earlier: Errors | None = None
         if circuit is not None:
             self._compile(circuit, None)
 
@@ -101,24 +103,28 @@ class CompiledDevice(JobDevice):
     def memory(self) -> Arrays:
         if self._is_plain:
             return {}
-        circuit = memory.to_memory(self._body) if self._is_synthesised else {}
-        return {"backend": np.array(self.label), **circuit}
+        circuit = memory.circuit_to_arrays(self._body) if self._is_synthesised else {}
+        errors = memory.errors_to_arrays(health.errors if (health := self._compiler.health) else {})
+        return {"backend": np.array(self.label), **circuit, **errors}
 
     def recall(self, stored: Arrays | None) -> None:
-        self._is_plain, self._recalled = stored is not None and not stored, None
-        if stored and "gates" in stored and str(stored["backend"]) == self.label:
-            body = memory.from_memory(stored)
+        self._is_plain, self._recalled, self._earlier = stored is not None and not stored, None, None
+        if not stored or str(stored["backend"]) != self.label:
+            return
+        self._earlier = memory.errors_from_arrays(stored)
+        if "gates" in stored:
+            body = memory.circuit_from_arrays(stored)
             self._recalled = body if self._layout in (None, body.layout) else None
 
     def bind(self, target: Target | None, qubits: int, seed: Sequence[int]) -> None:
         if self._circuit is None:
             is_ours = not (target is None or target.has_own_circuit or self._measured or self._is_plain)
             self._compile(arguments.load(plain_circuit(target)), qubits, target if is_ours else None)
-        elif qubits != self.qubits or self._is_plain != self._was_plain:
+        elif (qubits, self._is_plain, self._earlier) != (self.qubits, *self._compiled_for):
             self._compile(self._circuit, qubits)
         if isinstance(target, Gate):
             self._body.check_takes_inputs()
-        if (health := self._compiler.health) is not None and (dead := health.dead_parts(self._body)):
+        if dead := self._compiler.dead_parts(self._body):
             notices.warn(
                 f"The circuit uses {dead}, which {self.label} reports as dead, so the fidelity will be low. "
                 "Give another layout, or transpile the circuit again."
@@ -136,7 +142,7 @@ class CompiledDevice(JobDevice):
                 f"Classical bit {min(circuit.find_bit(bit).index for bit in unwritten)} is no flag: nothing "
                 "writes it but, at most, a final measurement of the target. Post-select on an ancilla's bit."
             )
-        self._compiler = Compiler(self._instruction_set(circuit), self.label)
+        self._compiler = Compiler(self._instruction_set(circuit), self.label, self._earlier)
         if ours is None:
             body = self._compiler.place(body, layout, heeds_health=not self._is_plain)
         elif self._recalled is None:
@@ -145,7 +151,7 @@ class CompiledDevice(JobDevice):
             self._compiler.check((body := self._recalled).circuit)
         self._take(body)
         self._placed, self._compiled_from, self.qubits = body, circuit, len(body.end)
-        self._is_synthesised, self._was_plain = ours is not None, self._is_plain
+        self._is_synthesised, self._compiled_for = ours is not None, (self._is_plain, self._earlier)
 
     def keep_order(self, strictly: bool) -> None:
         if self._flags and strictly:
@@ -177,13 +183,15 @@ class CompiledDevice(JobDevice):
         if self._approval is None:
             return
         outlay = Outlay(quote.shots, self._jobs_expected(quote))
-        price = "" if quote.price is None else f" At your prices that is about {money(quote.price)}."
+        more = "" if quote.price is None else f" At your prices that is about {money(quote.price)}."
+        if self._flags:
+            more += " Post-selection adds the shots that it discards."
+        if not quote.is_kept:
+            more += " Without a run folder, an interruption loses the jobs under way."
         self._approval.request(
             outlay,
             f"The plan is about {self._in_words(outlay)} on {self.label}, measuring qubits "
-            f"{','.join(map(str, self.physical_qubits))}.{self._time(outlay)}{price}"
-            + " Post-selection adds the shots that it discards."
-            * bool(self._flags),
+            f"{','.join(map(str, self.physical_qubits))}.{self._time(outlay)}{more}",
         )
 
     def _jobs_expected(self, quote: Quote) -> int:

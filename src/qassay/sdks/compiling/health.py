@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import rustworkx
 from qiskit import QuantumCircuit
-from qiskit.transpiler import Target
+from qiskit.transpiler import InstructionProperties, Target
 
 from qassay.sdks.compiling.body import Body
 
@@ -16,31 +16,37 @@ _USUAL_IDLING = 1e-3  # what a qubit loses while others have a two-qubit gate, w
 _NOT_COUNTED = ("reset", "delay", "id")
 _MOST_NAMED = 6
 
+Errors = Mapping[tuple[str, tuple[int, ...]], float]  # by an instruction's name and qubits
+
 
 class Health:
-    """A loss is minus the logarithm of the chance of no error, so that losses add."""
+    """A loss is minus the logarithm of the chance of no error, so that losses add.
 
-    def __init__(self, target: Target) -> None:
+    `earlier` errors take the place of today's, so that a circuit is placed as it was then.
+    """
+
+    def __init__(self, target: Target, earlier: Errors | None = None) -> None:
         self._target = target
-        self._errors = {
+        self.errors = {
             (name, qubits): (properties and properties.error) or 0.0
             for name in target.operation_names
             if name not in _NOT_COUNTED
             for qubits, properties in target[name].items()
             if qubits is not None and len(qubits) <= 2
         }
-        broken = {key for key, error in self._errors.items() if error >= _DEAD}
+        self.errors |= {key: error for key, error in (earlier or {}).items() if key in self.errors}
+        broken = {key for key, error in self.errors.items() if error >= _DEAD}
         self._dead_qubits = {qubits[0] for _, qubits in broken if len(qubits) == 1}
-        self._dead = broken | {key for key in self._errors if self._dead_qubits.intersection(key[1])}
+        self._dead = broken | {key for key in self.errors if self._dead_qubits.intersection(key[1])}
 
     def _loss(self, name: str, qubits: tuple[int, ...]) -> float:
-        return -math.log(max(1 - self._errors.get((name, qubits), 0.0), 1e-9))
+        return -math.log(max(1 - self.errors.get((name, qubits), 0.0), 1e-9))
 
     @cached_property
     def qubit_losses(self) -> dict[int, float]:
         """Of each live qubit's readout and one each of its gates."""
         losses: dict[int, float] = {}
-        for name, qubits in self._errors:
+        for name, qubits in self.errors:
             if len(qubits) == 1 and qubits[0] not in self._dead_qubits:
                 losses[qubits[0]] = losses.get(qubits[0], 0.0) + self._loss(name, qubits)
         return losses
@@ -49,7 +55,7 @@ class Health:
     def coupler_losses(self) -> dict[tuple[int, int], float]:
         """Of each live coupler's best gate, with the lower qubit first."""
         losses: dict[tuple[int, int], float] = {}
-        for name, qubits in sorted(self._errors.keys() - self._dead):
+        for name, qubits in sorted(self.errors.keys() - self._dead):
             if len(qubits) == 2:
                 pair = min(qubits), max(qubits)
                 losses[pair] = min(losses.get(pair, math.inf), self._loss(name, qubits))
@@ -58,16 +64,20 @@ class Health:
     @cached_property
     def idling(self) -> float:
         """A typical qubit's loss during one layer of two-qubit gates."""
-        pairs = (self._target[name][qubits] for name, qubits in self._errors if len(qubits) == 2)
+        pairs = (self._target[name][qubits] for name, qubits in self.errors if len(qubits) == 2)
         durations = [each.duration for each in pairs if each and each.duration]
         lives = [each.t2 for each in self._target.qubit_properties or () if each and each.t2]
         return float(np.median(durations) / np.median(lives) / 2) if durations and lives else _USUAL_IDLING
 
     def live(self, qubits: Sequence[int]) -> Target:
         """Those qubits alone, numbered from 0, without their dead couplers."""
-        return restricted(
-            self._target, {qubit: index for index, qubit in enumerate(qubits)}, len(qubits), self._dead
-        )
+        places = {qubit: index for index, qubit in enumerate(qubits)}
+        part = restricted(self._target, places, len(qubits), self._dead)
+        for (name, sites), error in self.errors.items():
+            if (name, sites) not in self._dead and places.keys() >= set(sites):
+                moved = tuple(places[site] for site in sites)
+                part.update_instruction_properties(name, moved, InstructionProperties(error=error))
+        return part
 
     def region(self, around: Collection[int] = ()) -> list[int]:
         """The largest group that live couplers join, of those that hold some qubits. It may be empty."""

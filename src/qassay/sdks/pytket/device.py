@@ -198,8 +198,8 @@ class PytketDevice(CircuitDevice):
     def _look_up(self, program: Program, tag: str, job_id: str | None) -> Sent | None:
         if job_id is None:
             notices.warn(
-                f"The run stopped while it submitted the circuit named {tag}, and pytket cannot find a job "
-                "without its handle. That circuit is submitted again. If your provider lists it, cancel it."
+                f"No handle came back for the circuit named {tag}, so pytket cannot tell whether it became a "
+                "job. It is submitted anew. If your provider lists the first, cancel that."
             )
             return None
         try:
