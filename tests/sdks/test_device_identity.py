@@ -45,12 +45,20 @@ def appended(operation):
     return circuit
 
 
+def knows_loops():
+    """Older versions of Qiskit take a loop's variable for an unbound parameter."""
+    circuit = QuantumCircuit(1)
+    with circuit.for_loop(range(2)) as turn:
+        circuit.rx(turn, 0)
+    return not circuit.parameters
+
+
 def dynamic(case=0, unit="us"):
     circuit = pair()
     circuit.measure(0, 0)
     circuit.delay(5, 1, unit)
     with circuit.for_loop(range(2)) as turn:
-        circuit.rx(turn, 0)
+        circuit.rx(turn if knows_loops() else 1, 0)
     with circuit.if_test(expr.logic_not(circuit.clbits[0])):
         circuit.x(0)
     with circuit.switch(circuit.cregs[0]) as cases, cases(case):

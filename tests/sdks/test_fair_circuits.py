@@ -19,8 +19,12 @@ import qassay
 from qassay import InputError, QassayWarning, QiskitDevice
 from qassay.sdks.compiling.synthesis import plain_circuit
 from qassay.sdks.compiling.trees import best_tree
+from qassay.sdks.qiskit.runners.twirling import works_locally
 
 BACKENDS = ["FakeFez", "FakeTorino", "FakeSherbrooke"]
+twirls_locally = pytest.mark.skipif(
+    not works_locally(SamplerV2(AerSimulator())), reason="this qiskit-ibm-runtime twirls only on the service"
+)
 
 
 @cache
@@ -164,6 +168,7 @@ def test_a_run_of_the_first_release_goes_on_with_its_chain(tmp_path, monkeypatch
     assert json.loads((tmp_path / "run.json").read_text())["identity"] == manifest["identity"]
 
 
+@twirls_locally
 def test_twirled_gates_turn_coherent_errors_into_chances():
     """Four over-rotations add up to an angle, or under a twirl to four chances of a flip."""
     angle, circuit, noise = 0.25, QuantumCircuit(2), NoiseModel(["rz", "sx", "x", "cz"])
@@ -176,6 +181,7 @@ def test_twirled_gates_turn_coherent_errors_into_chances():
         assert holds(qassay.estimate(circuit, device, 0.04, seed=1).interval, truth)
 
 
+@twirls_locally
 def test_decoupling_is_switched_on_in_a_copy_and_belongs_to_the_run(tmp_path):
     sampler = SamplerV2(backend("FakeManilaV2"))
     plain = qassay.estimate("ghz:3", QiskitDevice(sampler), 0.05, seed=1, run=tmp_path)

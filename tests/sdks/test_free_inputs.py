@@ -269,5 +269,5 @@ def test_a_plan_takes_its_own_inputs_back_even_if_rounded(tmp_path, turned):
         qassay.analyze(run, records(axes.abridged))
     result = qassay.analyze(run, records(rounded))
     assert result.method == "turned"
-    assert result.process_interval[0] > 0.5
+    assert result.process_interval[0] > 0.3  # from the pilot alone
     qassay.report(run, tmp_path / "report.html")

@@ -19,6 +19,11 @@ from qiskit_ibm_runtime.fake_provider import FakeTorino
 import qassay
 from qassay import QassayWarning, Setting
 from qassay.sdks.qiskit.device import QiskitDevice
+from qassay.sdks.qiskit.runners.twirling import works_locally
+
+twirls_locally = pytest.mark.skipif(
+    not works_locally(IBMSampler(AerSimulator())), reason="this qiskit-ibm-runtime twirls only on the service"
+)
 
 WIDTH = 40
 
@@ -175,7 +180,7 @@ def test_twirling_runs_the_shots_that_it_reports(kind):
     assert ref.holds(result.interval, 1)
 
 
-@pytest.mark.filterwarnings("ignore:.*no effect in local testing")
+@twirls_locally
 def test_twirled_shots_are_independent_whatever_the_options_ask_for():
     """A coherent error adds to the gates' own turn or cancels it, by the randomisation."""
     model, circuit = NoiseModel(), QuantumCircuit(2)
@@ -209,7 +214,9 @@ UNSEEDED = {
     "aer subclass": OwnAerSampler,
     "basic": BasicSimulator,
     "generic": lambda: GenericBackendV2(3, seed=1),
-    "twirled": lambda: IBMSampler(noisy(), options={"twirling": {"enable_gates": True}}),
+    "twirled": pytest.param(
+        lambda: IBMSampler(noisy(), options={"twirling": {"enable_gates": True}}), marks=twirls_locally
+    ),
 }
 
 

@@ -69,7 +69,8 @@ def _plots(session: Session, result: Result) -> tuple[list[Plot], list[str]]:
     history, target = complete_rounds(dealt(session.history)), session.task.target
     if not history or target is None:
         return [], ["No round is complete yet, so there are no figures."]
-    looks = [session.protocol.conclude(history[:end], finished=False) for end in range(1, len(history) + 1)]
+    bought = (session.history[:end] for end in range(1, len(history) + 1))
+    looks = [session.protocol.conclude(rounds, finished=False) for rounds in bought]
     quantity = "process fidelity" if isinstance(result, GateEstimate) else "fidelity"
     plots = [figures.intervals(looks, quantity)]
     if (seen := stretches(history)) is not None:

@@ -2,10 +2,9 @@
 
 import json
 import os
-from collections.abc import Iterator
+import re
 from contextlib import suppress
 from dataclasses import replace
-from itertools import count, takewhile
 from pathlib import Path
 
 from qassay.runs.records import Ticket
@@ -16,8 +15,10 @@ def name_of(slot: int) -> str:
     return f"job-{slot + 1}.npz" if slot else "job.npz"
 
 
-def names(folder: Path) -> Iterator[str]:
-    return takewhile(lambda name: (folder / name).exists(), map(name_of, count()))
+def names(folder: Path) -> list[str]:
+    """In the order of their slots."""
+    found = (path.name for path in folder.glob("job*.npz") if re.fullmatch(r"job(-\d+)?\.npz", path.name))
+    return sorted(found, key=lambda name: (len(name), name))
 
 
 def write_id(folder: Path, ticket: Ticket) -> None:
@@ -38,8 +39,7 @@ def with_id(folder: Path, ticket: Ticket) -> Ticket:
 
 
 def drop(folder: Path) -> None:
-    """The last first, so that a kill leaves no gap."""
-    for name in reversed(list(names(folder))):
+    for name in names(folder):
         (folder / name).unlink()
         (folder / name).with_suffix(".id").unlink(missing_ok=True)
 

@@ -155,7 +155,9 @@ def test_noise_in_a_braket_circuit_stays_where_it_is():
 
 
 def test_the_emulator_of_a_processor_accepts_our_programs(tmp_path):
-    emulator = clouds.Amazon(tmp_path).device().emulator()
+    service = clouds.Amazon(tmp_path)
+    service.gates = ["cz", "prx"]
+    emulator = service.device().emulator()
     assert 0.7 < qassay.estimate("ghz:3", emulator, 0.05, seed=1).fidelity < 0.9
 
 

@@ -25,8 +25,14 @@ def sampler_for(given: Any, decoupling: bool, twirl_gates: bool) -> Any:
             "or an AerSimulator. Leave them out, or build them into your circuit."
         )
     sampler = twirling.with_own_options(_as_sampler(given, by_ibm=True))
+    backend = _backend_of(sampler)
+    if not (_is_remote(backend) or twirling.works_locally(sampler)):
+        raise InputError(
+            "This qiskit-ibm-runtime ignores decoupling and twirling on a simulator. Upgrade it, or leave "
+            "them out."
+        )
     if decoupling:
-        if _backend_of(sampler).target.dt is None:
+        if backend.target.dt is None:
             raise InputError("decoupling needs the durations of the gates. Use a real or fake IBM backend.")
         sampler.options.dynamical_decoupling.enable = True
     if twirl_gates:

@@ -18,6 +18,11 @@ def is_twirled(sampler: Any) -> bool:
     return any(getattr(twirling, name, None) is True for name in ("enable_gates", "enable_measure"))
 
 
+def works_locally(sampler: Any) -> bool:
+    """Older samplers leave twirling and decoupling to the service."""
+    return any("executor" in kind.__module__ for kind in type(sampler).__mro__)
+
+
 def with_own_options(sampler: Any) -> Any:
     """A copy of IBM's sampler whose options may be changed."""
     twin = copy.copy(sampler)
