@@ -76,7 +76,7 @@ def both_circuits(target, backend):
 def circuit_rows():
     for kind in BACKENDS:
         backend = kind()
-        for name in ("ghz:12", "ghz:20", "ghz:30", "ghz:40", "ghz:50", "cluster:20", "haar:6,1"):
+        for name in ("ghz:12", "ghz:20", "ghz:50", "cluster:20", "haar:6,1"):
             device, theirs = both_circuits(qassay.state(name), backend)
             ours = figures(device._body.circuit, device.physical_qubits, backend)
             yield backend.name, f"`{name}`", *ours, *figures(theirs, (), backend)
