@@ -33,7 +33,7 @@ test: .venv/dev
 	$(BIN)/pytest -q -n 2
 
 test-sdks: .venv/sdks/ready
-	.venv/sdks/bin/pytest -q -n 2 -m sdks
+	.venv/sdks/bin/pytest -q -n 2 -m "sdks and not study"
 
 studies: .venv/dev
 	$(BIN)/pytest -q -n 2 -m study -rP

@@ -7,6 +7,13 @@ import pytest
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.is_relative_to(Path(__file__).parent / "sdks"):
+            item.add_marker(pytest.mark.sdks)
+
+
 @pytest.fixture(autouse=True)
 def repeatable_runs(monkeypatch):
     """Runs without a seed still differ from one another, but are the same every time that a test runs."""

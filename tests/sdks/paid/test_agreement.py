@@ -16,7 +16,6 @@ from reference import holds
 import qassay
 from qassay import BraketDevice, PytketDevice, Setting
 
-pytestmark = pytest.mark.sdks
 REMOTE = [*clouds.MACHINES, "chip", "trap"]
 KINDS = ["braket", "aer", *REMOTE]
 SURE = {"confidence": 0.999, "seed": 1}

@@ -21,7 +21,6 @@ from qassay.cli import main
 from qassay.sdks.braket import circuits as braket_circuits
 from qassay.sdks.pytket import circuits as pytket_circuits
 
-pytestmark = pytest.mark.sdks
 ANGLES, ORDER = (0.37, 1.21, -0.8), [2, 0, 1]
 
 

@@ -15,7 +15,6 @@ from reference import holds
 import qassay
 from qassay import BraketDevice, DeviceError, InputError, PytketDevice, QassayWarning
 
-pytestmark = pytest.mark.sdks
 both = pytest.mark.parametrize("kind", ["iqm", "chip"])
 TRUTH = 1 - 0.75 * clouds.NOISE
 

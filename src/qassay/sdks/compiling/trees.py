@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import cycle, islice
 from typing import NamedTuple
 
 import numpy as np
 
 _TRIES = 1200  # trees that are grown, from all roots together
+_EFFORT = 400_000  # tries times couplers. A fully joined device is slow to search, and hardly needs it
 _LUCK = 0.7  # the noise on a neighbour's room to spread, so that each try grows another tree
 _WORTH_A_LAYER = (
     0.1  # of the fidelity. Calibrations understate what idling costs, so shallow trees come first
@@ -30,14 +32,9 @@ def best_tree(
     for (first, second), loss in couplers.items():
         if first in links and second in links:
             links[first][second], links[second][first] = loss + qubits[second], loss + qubits[first]
-    rng, roots = np.random.default_rng(0), list(links)
-    # A fully joined device is slow to search, and hardly needs it.
-    tries = max(min(_TRIES, 300 * _TRIES // max(len(couplers), 1)), 1) if roots else 0
+    rng, tries = np.random.default_rng(0), min(_TRIES, 1 + _EFFORT // (1 + len(couplers)))
     best: Tree | None = None
-    for turn in range(tries):
-        root = roots[turn % len(roots)]
-        if len(couplers) > 3 * len(roots) and turn == 0:
-            root = min(roots, key=qubits.__getitem__)
+    for root in islice(cycle(links), tries):
         for tree in _grown(links, root, size, math.inf if best is None else best.depth + 1, rng):
             tree = tree._replace(
                 loss=tree.loss + qubits[root] + (idling * size / 2 + _WORTH_A_LAYER) * tree.depth
@@ -50,13 +47,8 @@ def best_tree(
 def _grown(links: _Links, root: int, size: int, deepest: float, rng: np.random.Generator) -> Iterator[Tree]:
     """Spread as fast as a greedy choice can. Once enough are reached, yield the best of them, twice."""
     children: dict[int, list[int]] = {root: []}
-    room = dict(
-        zip(
-            links,
-            _LUCK * rng.standard_normal(len(links)) + [len(each) for each in links.values()],
-            strict=True,
-        )
-    )
+    luck = _LUCK * rng.standard_normal(len(links))
+    room = {qubit: len(near) + own for (qubit, near), own in zip(links.items(), luck, strict=True)}
     holders, depth, yielded = [root], 0, 0
     while depth < deepest and yielded < 2:
         depth, reached = depth + 1, len(children)
