@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from qassay.api.laboratory import analyze, export, plan, report
     from qassay.api.reconstruction import cross_approximate, reconstruct
     from qassay.api.verification import verify
-    from qassay.experiment import Setting
+    from qassay.experiment import RepeatedSetting, Setting
     from qassay.loading import gate, state
     from qassay.mixed import MatrixProductOperator
     from qassay.results import (
@@ -44,9 +44,9 @@ __version__ = "0.1.0"
 # The devices that need an extra are left out, so that `import *` works without it.
 __all__ = [
     "Channel", "DeviceError", "GateEstimate", "InputError", "LimitError", "MatrixProductOperator", "Plan",
-    "QassayError", "QassayWarning", "QiskitDevice", "Quantity", "Reconstruction", "Result", "Setting",
-    "Simulator", "StateEstimate", "Verdict", "analyze", "circuit_for", "cross_approximate", "estimate",
-    "export", "gate", "plan", "reconstruct", "report", "state", "verify",
+    "QassayError", "QassayWarning", "QiskitDevice", "Quantity", "Reconstruction", "RepeatedSetting", "Result",
+    "Setting", "Simulator", "StateEstimate", "Verdict", "analyze", "circuit_for", "cross_approximate",
+    "estimate", "export", "gate", "plan", "reconstruct", "report", "state", "verify",
 ]  # fmt: skip
 
 # Imported on first use, so that `qassay --help` need not wait for SciPy.
@@ -56,7 +56,7 @@ _HOMES = {
     "api.laboratory": "analyze export plan report",
     "api.reconstruction": "cross_approximate reconstruct",
     "api.verification": "verify",
-    "experiment": "Setting",
+    "experiment": "RepeatedSetting Setting",
     "loading": "gate state",
     "mixed": "MatrixProductOperator",
     "results": "Channel GateEstimate Plan Quantity Reconstruction Result StateEstimate Verdict",

@@ -11,6 +11,7 @@ MAX_DENSITY_QUBITS = 12
 MAX_MATRIX_QUBITS = 10  # for one gate that is known only by its matrix
 MAX_GATE_QUBITS = 12  # for a target gate that is not Clifford
 MAX_TRANSFER_QUBITS = 5
+MAX_CYCLE_QUBITS = 20  # for a gate's fidelity without SPAM
 MAX_BOUNDED_QUBITS = 22  # for bounds on any state
 MAX_T_GATES = 30  # or other rotations that cost as much, in a wide circuit that is else Clifford
 MAX_MPS_ENTRIES = 2**24  # in all cores together

@@ -28,7 +28,10 @@ def on_each_site(matrix: np.ndarray, values: np.ndarray, sites: int) -> np.ndarr
 
 
 def site_by_site(matrices: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Apply a 2×2 matrix of its own to each qubit: (n, 2, 2) for all m rows of `values`, or (n, m, 2, 2)."""
+    """Apply a 2×2 matrix of its own to each qubit: (n, 2, 2) for all m rows of `values`, or (n, m, 2, 2).
+
+    On up to ten qubits the matrices may have any shape.
+    """
     if len(matrices) >= _GROUPED_FROM:
         for group in np.array_split(matrices, -(-len(matrices) // _GROUP)):
             block = reduce(_kron, group)
@@ -36,7 +39,7 @@ def site_by_site(matrices: np.ndarray, values: np.ndarray) -> np.ndarray:
         return values.reshape(len(values), -1)
     for matrix in matrices:
         # Each turn moves a qubit to the end, so the order is restored after the last.
-        values = (matrix @ values.reshape(len(values), 2, -1)).swapaxes(1, 2)
+        values = (matrix @ values.reshape(len(values), matrix.shape[-1], -1)).swapaxes(1, 2)
     return values.reshape(len(values), -1)
 
 

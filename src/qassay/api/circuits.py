@@ -37,7 +37,7 @@ def circuit_for(setting: Setting, target: Any = None) -> list[Step]:
     Returns:
         Tuples of a `name`, its `qubits` and its `angles` in radians. The names are "ry" and "rz", which are
         exp(−iθY/2) and exp(−iθZ/2), "cx" with its control first, and "barrier", which no compiler should
-        cross. A calibration has no "circuit".
+        cross. A calibration has no "circuit", and a `RepeatedSetting` has one for each repeat.
 
     Example:
         >>> [step.name for step in qassay.circuit_for(qassay.Setting("", "XZ", 100))]

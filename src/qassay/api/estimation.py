@@ -110,7 +110,8 @@ def estimate(
         epsilon: The half-width of the interval. For a gate it is that of the process fidelity.
         confidence: The least probability that the interval holds the true fidelity.
         method: "auto" for the cheapest, or "flammia-liu"; for a state also "light-cone"; for a gate also
-            "two-design" or "classical". "projectors" is for `plan`, with one detector a qubit.
+            "two-design" or "classical". "cycle" repeats a Clifford gate, and gives its own fidelity without
+            preparation and readout error. "projectors" is for `plan`, with one detector a qubit.
         max_settings, max_shots: Limits on the whole run. If one ends it, `status` is "budget".
         seed: Fixes the drawn settings, and the embedded simulator.
         gate: Load the target as `qassay.gate` does.

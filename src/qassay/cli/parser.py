@@ -216,7 +216,8 @@ def _estimate_flags(command: Parser) -> None:
     add("--confidence", type=float, help="the interval's coverage (default 0.95)")
     add(
         "--method",
-        help="auto (default), flammia-liu, light-cone, two-design, classical, or in a plan projectors",
+        help="auto (default), cycle for a Clifford gate without SPAM, flammia-liu, light-cone, two-design, "
+        "classical, or in a plan projectors",
     )
     add("--max-settings", type=_number, metavar="N", help="the most distinct settings of the whole run")
     add("--in-order", action="store_true", help="a setting for each shot, so that the device may drift")

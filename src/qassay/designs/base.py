@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from qassay.algebra import paulis
-from qassay.experiment import Round, Scorer, Setting
+from qassay.experiment import RepeatedSetting, Round, Scorer, Setting
 from qassay.experiment.rounds import Sampling
 from qassay.stats.betting import Distribution
 from qassay.stats.search import smallest
@@ -23,6 +23,7 @@ class Draws:
     scorer: Scorer
     times: np.ndarray  # how often each row was drawn
     prepares: Sequence[str] | None = None
+    twirls: Sequence[tuple[str, ...]] | None = None  # where the gate is repeated
 
     def rescaled(self, offset: np.ndarray | float, scale: np.ndarray | float) -> "Draws":
         old = self.scorer
@@ -30,7 +31,11 @@ class Draws:
 
     def to_round(self, shots: np.ndarray, sampling: Sampling = "fresh") -> Round:
         prepares = [""] * len(self.bases) if self.prepares is None else self.prepares
-        return Round(tuple(map(Setting, prepares, self.bases, shots.tolist())), self.scorer, sampling)
+        fields = prepares, self.bases, shots.tolist()
+        settings = (
+            map(Setting, *fields) if self.twirls is None else map(RepeatedSetting, *fields, self.twirls)
+        )
+        return Round(tuple(settings), self.scorer, sampling)
 
 
 def group_rows(rows: np.ndarray, merge: bool) -> tuple[np.ndarray, np.ndarray]:

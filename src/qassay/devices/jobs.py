@@ -21,6 +21,9 @@ OUT_OF_TURN = (
     "Post-selection takes discarded shots again later, which breaks their order. Leave in_order or "
     "postselect out."
 )
+REPEATED_FLAGS = (
+    "Each repeat of the gate would overwrite the flags. Leave postselect or the method cycle out."
+)
 
 # Post-selection that keeps nothing of this many shots in a row has the wrong flags.
 _MOST_DISCARDED = 100_000
@@ -65,7 +68,6 @@ class JobDevice(ABC):
     """It is also an ordinary device: calling it runs all the jobs of a round."""
 
     qubits: int = 0
-    repeats_gates = False  # whether it knows a `RepeatedSetting`
     takes_any_axes = False  # whether it may be sent any axes and product inputs unasked
     bills_circuits = False  # whether each circuit costs far more than a shot, so that runs should have few
     least_shots = 1  # of one such circuit

@@ -5,7 +5,7 @@ from qassay.experiment.counts import Counts
 from qassay.experiment.options import Goal
 from qassay.experiment.request import Request
 from qassay.experiment.rounds import Analysis, History, Measured, Round, Scorer
-from qassay.experiment.settings import Setting
+from qassay.experiment.settings import RepeatedSetting, Setting
 
 __all__ = [
     "Analysis",
@@ -14,6 +14,7 @@ __all__ = [
     "Goal",
     "History",
     "Measured",
+    "RepeatedSetting",
     "Request",
     "Round",
     "Scorer",

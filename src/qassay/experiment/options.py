@@ -12,7 +12,7 @@ Axes = Literal["any", "pauli"]
 Leakage = Literal["fail", "discard"]
 Drawn = Literal["pauli", "haar", "stabilizers"]
 StateMethod = Literal["auto", "flammia-liu", "light-cone"]
-GateMethod = Literal["auto", "flammia-liu", "two-design", "classical"]
+GateMethod = Literal["auto", "flammia-liu", "two-design", "classical", "cycle"]
 
 ON_PAULI_AXES = " With axes as 'pauli', fewer targets are served than with 'any'."  # for a refusal
 

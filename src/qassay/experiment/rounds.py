@@ -1,5 +1,6 @@
 """A round: settings that are handed over together, with all that was fixed beforehand to judge them."""
 
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +11,14 @@ import numpy as np
 
 from qassay.errors import InputError
 from qassay.experiment.counts import Counts
-from qassay.experiment.settings import ParitySetting, RepeatedSetting, Setting, distinct, in_standard_order
+from qassay.experiment.settings import (
+    ParitySetting,
+    RepeatedSetting,
+    Setting,
+    distinct,
+    in_standard_order,
+    twirls_of,
+)
 from qassay.support.files import pack_texts, unpack_texts
 from qassay.support.records import Arrays, Stored
 
@@ -121,9 +129,7 @@ class Round(Stored, kind="round"):
         return len(set(self.visits))
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        twirls = [
-            " ".join(each.twirls) if isinstance(each, RepeatedSetting) else "" for each in self.settings
-        ]
+        twirls = [" ".join(twirls_of(each)) for each in self.settings]
         rounding = {
             row: each.rounding for row, each in enumerate(self.settings) if isinstance(each, ParitySetting)
         }
@@ -148,7 +154,7 @@ class Round(Stored, kind="round"):
 
 def _setting(prepare: str, basis: str, twirls: str, shots: int) -> Setting:
     return (
-        RepeatedSetting(prepare, basis, shots, tuple(twirls.split()))
+        RepeatedSetting(prepare, basis, shots, tuple(map(sys.intern, twirls.split())))
         if twirls
         else Setting(prepare, basis, shots)
     )

@@ -6,7 +6,12 @@ from typing import Self
 
 import numpy as np
 
+from qassay.algebra import paulis
+from qassay.errors import InputError
+from qassay.experiment import axes
 from qassay.experiment.counts import Counts
+
+_TWIRLS = 'Give a tuple such as ("XI", "ZY"), with a letter for each qubit in each string.'
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,12 +47,26 @@ class Setting:
 
 @dataclass(frozen=True, slots=True)
 class RepeatedSetting(Setting):
-    """Repeats a gate, with a Pauli string before, between and after the repeats.
+    """A setting of the method "cycle", which repeats the gate between Paulis. No other method sends one.
 
-    It is a class of its own, so that a device which knows three fields never finds a fourth.
+    Prepare `prepare` and play the first of the `twirls`. For each further one, run the gate and then play it.
+    Then measure `basis`.
+
+    Attributes:
+        prepare, basis, shots: As in a `Setting`.
+        twirls: Strings with I, X, Y or Z for each qubit, qubit 0 first. With only one, the gate is not run.
+
+    Example:
+        >>> twice = qassay.RepeatedSetting("Z+Z+", "ZZ", 100, twirls=("XI", "II", "IX"))
+        >>> twice.repeats, qassay.Simulator(qassay.gate("cx"))([twice])[0]
+        (2, {'11': 100})
     """
 
-    twirls: tuple[str, ...]  # one more than the repeats
+    twirls: tuple[str, ...]
+
+    @property
+    def repeats(self) -> int:
+        return len(self.twirls) - 1
 
     @property
     def configuration(self) -> tuple[str, ...]:
@@ -66,6 +85,25 @@ class ParitySetting(Setting):
     @property
     def configuration(self) -> tuple[str, ...]:
         return self.prepare, self.basis, f"parity±{self.rounding}"
+
+
+def twirls_of(setting: Setting) -> tuple[str, ...]:
+    """Empty for a setting that runs the circuit once."""
+    if not isinstance(setting, RepeatedSetting):
+        return ()
+    if isinstance(setting.twirls, str) or not len(setting.twirls):
+        raise InputError(f"twirls is {setting.twirls!r:.60}. {_TWIRLS}")
+    return tuple(setting.twirls)
+
+
+def twirl_codes(twirls: Iterable[Sequence[str]], qubits: int) -> np.ndarray:
+    """The (settings, layers, qubits) codes, for settings with equally many repeats."""
+    settings = list(twirls)
+    layers = [layer for own in settings for layer in own]
+    for layer in set(layers):
+        if not (isinstance(layer, str) and len(layer) == qubits and axes.is_pauli(layer)):
+            raise InputError(f"{layer!r:.60} is no twirl of {qubits} qubits. {_TWIRLS}")
+    return paulis.to_codes(layers).reshape(len(settings), -1, qubits)
 
 
 def distinct(settings: Iterable[Setting]) -> set[tuple[str, ...]]:

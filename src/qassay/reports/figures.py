@@ -1,5 +1,6 @@
 """The report's figures. They use Matplotlib's objects alone, and leave its global state as it is."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 
@@ -11,9 +12,10 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from qassay.algebra import paulis
 from qassay.algebra.tensors import predictions
 from qassay.mixed import MatrixProductOperator
+from qassay.protocols.estimate.cycle.rates import Sums
 from qassay.reports.blame import Bars, telling_deviate
 from qassay.reports.stretches import Stretches
-from qassay.results import Channel, Result, Verdict, claimed
+from qassay.results import Channel, GateEstimate, Result, Verdict, claimed
 from qassay.results.claims import Estimated
 from qassay.support.wording import percent
 
@@ -74,6 +76,27 @@ def against_time(seen: Stretches, result: Result, quantity: str) -> Plot:
         "steady device scatters about one level. The points have no guarantee."
     )
     return Plot("Fidelity against time", note, figure)
+
+
+def against_depth(signals: Mapping[int, Sums], result: GateEstimate) -> Plot:
+    figure, plane = _canvas()
+    depths = sorted(signals)
+    means, errors = np.array([[signals[depth].means[0], signals[depth].errors[0]] for depth in depths]).T
+    plane.errorbar(depths, means, 2 * errors, fmt="o", color=_BLUE, markersize=4, linewidth=1)
+    if result.process_fidelity is not None:
+        repeats, (low, high) = np.linspace(0, depths[-1], 200), result.process_interval
+        least, most = means[0] * np.array([low**repeats, (1 + max(2 * high - 1, 0) ** repeats) / 2])
+        plane.fill_between(repeats, least, most, color=_PALE, alpha=0.5, linewidth=0)
+    plane.set(xlabel="repeats of the gate", ylabel="signal")
+    plane.xaxis.set_major_locator(MaxNLocator(integer=True))
+    band = "the band is what the interval allows; " * (result.process_fidelity is not None)
+    plane.set_title(f"{band}error bars are two standard errors", fontsize="small", loc="right")
+    note = (
+        "The signal is the mean of a random Pauli after the sequence, with its ideal sign. At no repeats "
+        "it shows SPAM alone. The band runs from errors that never cancel to one Pauli error that cancels "
+        "itself. Nothing is fitted: the claim rests on two depths, and the others choose and check them."
+    )
+    return Plot("Signal against depth", note, figure)
 
 
 def _against_shots(plane: Axes, quantity: str, end: float) -> None:

@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from qassay.errors import InputError
-from qassay.experiment.rounds import complete_rounds
+from qassay.experiment.rounds import as_drawn, complete_rounds
 from qassay.experiment.spares import dealt
 from qassay.protocols.estimate.bounds.cone_bound import ConeBound
+from qassay.protocols.estimate.cycle.estimator import Cycle
+from qassay.protocols.estimate.cycle.rates import Seen
 from qassay.reports import diagnosis, figures, page
 from qassay.reports.figures import Plot
 from qassay.reports.stretches import stretches
@@ -79,6 +81,8 @@ def _plots(session: Session, result: Result) -> tuple[list[Plot], list[str]]:
                 seen, result, f"bound on the {quantity}" if result.method == ConeBound.name else quantity
             )
         )
+    if isinstance(result, GateEstimate) and result.method == Cycle.name:
+        return [figures.against_depth(Seen.of(as_drawn(history)).signals, result), *plots], []
     if isinstance(result, StateEstimate) and result.qubit_terms:
         found = [diagnosis.cone_terms(np.array(result.qubit_terms), history)]
     else:

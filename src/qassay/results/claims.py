@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 from qassay.results.base import Result
-from qassay.support.wording import Interval, Rows, claim, percent, round_down
+from qassay.support.wording import Interval, Rows, claim, counted, percent, round_down
 
 Decision = Literal["accept", "reject", "inconclusive"]
 
@@ -102,6 +102,9 @@ class GateEstimate(Estimated):
         process_fidelity, average_fidelity: The best values, or None where the counts only bound them.
         unclipped_process_fidelity: The mean score, which may lie outside [0, 1].
         diamond_bound: A bound on the diamond distance, from 0 to 2.
+        depth: Under the method "cycle", the repeats of a sequence. The fidelities are those of one repeat,
+            without preparation and readout error (SPAM). Under any other method they include it.
+        systematic_error: Under "cycle", the part of the process interval's half-width that is not shot noise.
         classical_fidelities: Under the method "classical", those for inputs in the Z and in the X basis.
         raw_fidelity, raw_interval: Under readout correction, the process fidelity without it.
         preparation_sensitivity: Under readout correction, how far the fidelity would fall for each 0.1% of
@@ -119,6 +122,8 @@ class GateEstimate(Estimated):
     unclipped_process_fidelity: float | None
     diamond_bound: float
     classical_fidelities: tuple[float, float] | None = None
+    depth: int | None = None
+    systematic_error: float | None = None
 
     def without_claim(self) -> Self:
         return replace(
@@ -130,6 +135,7 @@ class GateEstimate(Estimated):
             unclipped_process_fidelity=None,
             diamond_bound=2.0,
             classical_fidelities=None,
+            systematic_error=None,
         )
 
     def findings(self) -> Rows:
@@ -141,6 +147,12 @@ class GateEstimate(Estimated):
             ("average fidelity", claim(self.average_fidelity, self.average_interval, self.confidence)),
             ("diamond distance", f"at most {diamond:g}, where 2 is the largest possible"),
         ]
+        if self.depth is not None:
+            rows.append(
+                ("depth", f"{counted(self.depth, 'repeat')}; the fidelities are of one, without SPAM")
+            )
+        if self.systematic_error is not None:
+            rows.append(("systematic error", f"±{self.systematic_error:.2g}, which is inside the interval"))
         if self.classical_fidelities is not None:
             z, x = self.classical_fidelities
             rows.append(("classical fidelities", f"{z:.4f} for Z inputs, {x:.4f} for X inputs"))

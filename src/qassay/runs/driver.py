@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qassay.devices.jobs import Job, JobDevice, JobFailed, JobLost, Patience
-from qassay.errors import DeviceError, InputError, QassayError
+from qassay.errors import DeviceError, QassayError
 from qassay.experiment import Counts
-from qassay.experiment.settings import RepeatedSetting
 from qassay.limits import NOTABLE_SHOTS
 from qassay.runs.leakage import sifted
 from qassay.runs.records import Ticket
@@ -60,10 +59,6 @@ def drive(session: Session, device: JobDevice) -> None:
     """After `collect_earlier_jobs`, if the device keeps its jobs."""
     patience = Patience()
     while (pending := session.pending()) is not None:
-        if not device.repeats_gates and any(isinstance(each, RepeatedSetting) for each in pending.settings):
-            raise InputError(
-                f"These settings repeat the gate, which {device.name} cannot. Use plan and analyze."
-            )
         _announce(session, pending)
         with _blaming_the_device():
             jobs = [pending.some(*np.array(job).T) for job in device.split(pending.settings)]

@@ -135,7 +135,8 @@ def _tried(task: Task, table: CountsTable) -> Result:
 
 def on_files(session: Session, sources: Sequence[Any], reading: Reading) -> Result:
     planned = session.task.options.leakage
-    changes_claim = planned or reading.leakage == "fail" or session.task.options.may_drift
+    needs_every_shot = session.task.options.may_drift or session.task.options.method == "cycle"
+    changes_claim = planned or reading.leakage == "fail" or needs_every_shot
     if reading.leakage not in (None, planned) and changes_claim:
         raise InputError(
             f"The run was not planned with leakage as {reading.leakage!r}, which changes what it claims. "

@@ -42,12 +42,12 @@ def write_settings(folder: Path, ids: Sequence[str], settings: Sequence[Setting]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     has_twirls = any(isinstance(setting, RepeatedSetting) for setting in settings)
-    writer.writerow(["setting", "prepare", "basis", "shots", *["twirls"] * has_twirls])
+    writer.writerow(["setting", "prepare", "basis", "shots", *["repeats", "twirls"] * has_twirls])
     prepares = {
         prepare: _prepare_cell(folder, prepare) for prepare in {setting.prepare for setting in settings}
     }
     for name, setting in zip(ids, settings, strict=True):
-        twirls = [" ".join(setting.configuration[2:])] * has_twirls
+        twirls = [setting.repeats, " ".join(setting.twirls)] if isinstance(setting, RepeatedSetting) else []
         writer.writerow([name, prepares[setting.prepare], setting.basis, setting.shots, *twirls])
     files.write_text(folder / "settings.csv", text.getvalue())
 

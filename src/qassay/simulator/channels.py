@@ -66,6 +66,11 @@ def on_calibration(values: Mapping[str, np.ndarray]) -> Channels:
     return _with_readout(_shrinking(np.zeros_like(wrong), 1 - 2 * wrong), values)
 
 
+def on_readout(values: Mapping[str, np.ndarray]) -> Channels:
+    """For an engine that has applied the other noise itself."""
+    return _with_readout(_shrinking(np.ones_like(values["damp"]), 1), values)
+
+
 def _with_readout(transfers: np.ndarray, values: Mapping[str, np.ndarray]) -> Channels:
     misread = np.column_stack([values["readout0"], values["readout1"]])
     return Channels(transfers, misread, values["crosstalk"][:-1])

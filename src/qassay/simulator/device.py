@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,13 @@ from qassay.simulator.engines import ENGINES
 from qassay.simulator.engines.base import Measurements
 from qassay.simulator.engines.bit_strings import check_bit_strings, sample_bit_strings
 from qassay.simulator.engines.flips import flip, flip_pairs
+from qassay.simulator.engines.repeated import RepeatedEngine
 from qassay.simulator.noise import Noise
 from qassay.simulator.rounds import Asked
 from qassay.simulator.timeline import Timeline
 from qassay.simulator.truth import Truth
 from qassay.support.progress import progress
-from qassay.targets import Target
+from qassay.targets import Gate, Target
 
 # A protocol may be given the same seed. Its settings and these outcomes must still be independent.
 _SPAWN_KEY = (0x73696D,)
@@ -121,12 +123,22 @@ class Simulator:
 
     def _run_step(self, step: int, rows: Asked, advance: Callable[[int], object]) -> Iterator[Counts]:
         values = self._timeline.values(step)
-        if (calibrates := rows.calibrates).any():
-            noise, rng = channels.on_calibration(values), self._calibration_rng
-            yield from _sample(rows[calibrates], sample_bit_strings, noise, rng, advance)
         noise = channels.on_target(values)
+        if (repeats := rows.twirls.astype(bool)).any():
+            sampler = partial(self._repeated.sample, noise.transfers, values["preparation"])
+            yield from _sample(rows[repeats], sampler, channels.on_readout(values), self._rng, advance)
+            rows = rows[~repeats]
+        if (calibrates := rows.calibrates).any():
+            on_bits, rng = channels.on_calibration(values), self._calibration_rng
+            yield from _sample(rows[calibrates], sample_bit_strings, on_bits, rng, advance)
         for group in self._groups(calibrates):
             yield from _sample(rows[group], self._engine.sample, noise, self._rng, advance)
+
+    @cached_property
+    def _repeated(self) -> RepeatedEngine:
+        if not isinstance(self.target, Gate):
+            raise InputError("Only a gate can be repeated, and the simulator's target is a state.")
+        return RepeatedEngine(self.target)
 
     def _groups(self, calibrates: np.ndarray) -> Iterator[np.ndarray]:
         """The settings of the target that are drawn together."""
@@ -152,7 +164,7 @@ def _sample(
     qubits = len(noise.transfers)
     tilted, flips, codes = noise.measurement(*rounds.read_bases(rows.basis.tolist(), qubits))
     for index, share in rounds.batches(rows.shots, qubits):
-        asked, drawn = Measurements(tilted, codes[index], share, rows.prepare[index]), []
+        asked, drawn = Measurements(tilted, codes[index], share, rows.prepare[index], rows.twirls[index]), []
         for counts in sampler(asked, rng):
             drawn.append(counts)
             advance(counts.total)

@@ -47,7 +47,7 @@ class Noise:
     readout0: Value = 0.0  # probability that 0 is reported as 1
     readout1: Value = 0.0  # probability that 1 is reported as 0
     crosstalk: Value = 0.0  # probability that the outcomes of a qubit and the next are both flipped
-    preparation: Value = 0.0  # probability that a bit of a calibration starts wrong
+    preparation: Value = 0.0  # probability that a calibration's or a repeated gate's qubit starts wrong
     local: tuple[tuple[str, int, Value], ...] = ()  # a kind, a qubit, and the value that it has there
     over: int | None = None  # the shots that a ramp takes
     jump: int | None = None  # the shots after which a ramp moves all at once

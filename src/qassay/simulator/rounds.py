@@ -11,6 +11,7 @@ from qassay.algebra import paulis
 from qassay.devices.answers import MAX_COUNT
 from qassay.errors import InputError, LimitError
 from qassay.experiment import Setting, axes
+from qassay.experiment.settings import twirls_of
 from qassay.simulator.engines.base import WHOLE_SETTING_QUBITS
 
 _BATCH_ROWS = 2**17
@@ -27,6 +28,7 @@ class Asked:
     basis: np.ndarray
     shots: np.ndarray
     calibrates: np.ndarray
+    twirls: np.ndarray
 
     @classmethod
     def of(cls, settings: Sequence[Setting]) -> Self:
@@ -36,6 +38,7 @@ class Asked:
             np.array([setting.basis for setting in settings], dtype=object),
             _read_shots(settings),
             np.array([axes.calibration_bits(setting.prepare) is not None for setting in settings], bool),
+            np.fromiter(map(twirls_of, settings), object, len(settings)),
         )
 
     def __getitem__(self, index: np.ndarray) -> Self:

@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 RISKS = 0.6 * 0.4 ** np.arange(9)  # the most of the wealth that each bet puts on one observation
+_BOLD_RISKS = np.array([0.95, 0.8, 0.5, 0.25, 0.11, 0.045, 0.016, 0.005])
 
 
 def loss(risk: np.ndarray) -> np.ndarray:
@@ -22,6 +23,16 @@ def loss(risk: np.ndarray) -> np.ndarray:
 def curvature(risk: np.ndarray) -> np.ndarray:
     risk = np.maximum(risk, 1e-4)
     return np.asarray(loss(risk) / risk**2)
+
+
+def small_ceilings(count: np.ndarray, sums: np.ndarray, squares: np.ndarray, alpha: float) -> np.ndarray:
+    """As `Moments.ceilings`, and far lower where few observations are mostly near 0. Any count may be 0.
+
+    Since log(1 − λx) ≥ −λx − loss(λ)·x² for x ≤ 1, the squares are taken about 0.
+    """
+    risks = _BOLD_RISKS.reshape(-1, *[1] * max(map(np.ndim, (count, sums, squares))))
+    excess = ((loss(risks) * squares + math.log(len(risks) / alpha)) / risks).min(axis=0)
+    return np.asarray(np.minimum((sums + excess) / np.maximum(count, 1e-300), 1))
 
 
 @dataclass(frozen=True, eq=False)

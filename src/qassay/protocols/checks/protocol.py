@@ -9,7 +9,7 @@ from qassay.experiment import History, Measured, Round, axes
 from qassay.experiment.contradictions import Contradiction
 from qassay.experiment.options import Guarantee, Options
 from qassay.experiment.rounds import complete_rounds
-from qassay.experiment.settings import ParitySetting, in_standard_order
+from qassay.experiment.settings import ParitySetting, in_standard_order, twirls_of
 from qassay.experiment.spares import dealt
 from qassay.protocols.base import Protocol
 from qassay.protocols.checks.brightness import unexplained_counts
@@ -84,7 +84,8 @@ def _checked(measured: Measured, options: Options, share: float, scored: int) ->
         return [unexplained_counts(Dataset(measured.round.settings, measured.counts))]
     is_twirled, data = isinstance(options, Guarantee) and options.twirl, _telling(measured)
     # Crosstalk, or drift between blocks, makes settings disagree without harm where the claim allows for it.
-    is_one_state = not (is_twirled or options.may_drift)
+    # So do sequences of several depths.
+    is_one_state = not (is_twirled or options.may_drift or any(map(twirls_of, measured.round.settings[:1])))
     checks = {
         unequal_marginals: is_one_state,
         # Unequal readout errors can push raw frequencies a little outside what any state gives.

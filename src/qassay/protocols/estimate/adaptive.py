@@ -17,7 +17,7 @@ from qassay.protocols.estimate import recalculation
 from qassay.protocols.estimate.bets import Bets
 from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator, half_width, hull
 from qassay.protocols.estimate.evidence import pooled
-from qassay.protocols.estimate.guessing import Tuner, Tuning, hoped_for
+from qassay.protocols.estimate.guessing import Tuner, Tuning, Untuned, hoped_for
 from qassay.protocols.estimate.judging import judged_bets
 from qassay.protocols.estimate.sizing import SPARING, Size, Sizer
 from qassay.stats.search import smallest
@@ -44,12 +44,12 @@ _LOWEST_AIM = 0.7  # of epsilon
 
 
 class Adaptive(Estimator):
-    """`family` gives the design for a guessed fidelity, as an `Offer` does."""
+    """`family` gives the design for a guessed fidelity, as an `Offer` does, or is the one for all rounds."""
 
     def __init__(
         self,
         name: str,
-        family: Callable[[float], Design],
+        family: Callable[[float], Design] | Design,
         goal: Goal,
         clips: bool = True,
         shared_variance: float = 0.0,
@@ -58,7 +58,8 @@ class Adaptive(Estimator):
         self._shared_variance = shared_variance  # of an error that all scores have in common, to size for
         self._clips = clips  # whether the mean is a fidelity, whose interval ends at 0 and 1
         self._is_hopeful = is_hopeful  # whether it competes with a design that gains much on a good device
-        self.name, self._tuner, self._goal = name, Tuner(family, goal), goal
+        self._tuner = Untuned(family) if isinstance(family, Design) else Tuner(family, goal)
+        self.name, self._goal = name, goal
 
     @property
     def epsilon(self) -> float:

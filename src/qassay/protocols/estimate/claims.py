@@ -15,6 +15,9 @@ TRUSTED_PREPARATION = (
     "inputs and measurements are as specified, so preparation and readout errors count against the gate, "
     "unless they happen to undo its own"
 )
+_WITHOUT = "the method cycle measures a Clifford gate without"
+_WITH_SPAM = f"the fidelity includes SPAM; {_WITHOUT} it"
+_WITH_PREPARATION = f"the fidelity includes the preparation's part of SPAM; {_WITHOUT} any"
 
 
 def basic_assumptions(target: Target) -> tuple[str, str]:
@@ -42,7 +45,7 @@ def _worded(target: Target, estimate: Estimate, confidence: float, common: dict[
         common | estimate.details | {"confidence": confidence, "warnings": estimate.warnings}
     )
     copies, trust = basic_assumptions(target)
-    assumptions = (estimate.copies or copies, trust, *estimate.assumptions)
+    assumptions = (estimate.copies or copies, estimate.trust or trust, *estimate.assumptions)
     if (raw := estimate.raw) is not None:
         assumptions = (assumptions[0], TRUSTED_AXES, *estimate.assumptions)
         raw_interval = possible(raw.low - target.slack, raw.high + target.slack)
@@ -61,6 +64,8 @@ def _worded(target: Target, estimate: Estimate, confidence: float, common: dict[
             **fields,
         )
     qubits = target.qubits
+    if estimate.trust is None:
+        assumptions += (_WITH_SPAM if raw is None else _WITH_PREPARATION,)
     return GateEstimate(
         process_fidelity=value,
         process_interval=(low, high),

@@ -52,7 +52,9 @@ class Estimate:
     high: float = 1.0
     reached: bool = False  # whether the precision that was asked for has been reached
     copies: str | None = None  # what is assumed of the shots, in place of their being alike and independent
+    trust: str | None = None  # and of the apparatus, in place of its being perfect
     assumptions: tuple[str, ...] = ()
+    shortfall: str | None = None  # why a finished run would not reach the precision, if no limit is to blame
     warnings: tuple[str, ...] = ()
     contradictions: tuple[Contradiction, ...] = ()
     raw: "Estimate | None" = None  # without readout correction, where that was applied
@@ -111,6 +113,7 @@ class Estimator(ABC):
     gives_bounds = False
     caveat = ""  # for the plan and the result
     has_entangled_inputs = False
+    before_counts = Estimate()
 
     @abstractmethod
     def forecast(self) -> Cost:

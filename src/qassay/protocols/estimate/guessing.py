@@ -42,6 +42,22 @@ def _nearest(infidelity: float, is_sharp: bool) -> float:
     return float(guesses[np.abs(np.log((1 - guesses) / infidelity)).argmin()])
 
 
+class Untuned:
+    """One design for every round, which brings its own guess."""
+
+    def __init__(self, design: Design) -> None:
+        self._tuning = Tuning(Guess(design.forecast.mean), design)
+
+    def design(self, guess: Guess) -> Design:
+        return self._tuning.design
+
+    def at(self, guess: Guess) -> Tuning:
+        return self._tuning
+
+    def after(self, history: History) -> Tuning:
+        return self._tuning
+
+
 class Tuner:
     def __init__(self, family: Callable[[float], Design], goal: Goal) -> None:
         self._hope = hoped_for(goal)

@@ -12,13 +12,14 @@ from qassay.designs.base import Offer
 from qassay.designs.guesses import NoiseAware
 from qassay.designs.importance.gate_terms import BasisTerms, PauliPairs
 from qassay.designs.importance.terms import StateTerms
-from qassay.errors import LimitError
+from qassay.errors import InputError, LimitError
 from qassay.experiment import Goal, History, Round
 from qassay.experiment.options import ON_PAULI_AXES, GateMethod, StateMethod
 from qassay.limits import MAX_BOUNDED_QUBITS
 from qassay.protocols.estimate.adaptive import Adaptive
 from qassay.protocols.estimate.bounds.cone_bound import ConeBound
 from qassay.protocols.estimate.bounds.two_sided import TwoSided
+from qassay.protocols.estimate.cycle.estimator import Cycle
 from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator
 from qassay.protocols.estimate.exact import ExactBinomial
 from qassay.protocols.estimate.flammia_liu import FlammiaLiu
@@ -84,8 +85,12 @@ def candidates(target: State | Gate, goal: Goal, one_sided: bool, every: bool = 
 
     Making one is quick; its design is computed only when it is needed.
     """
+    if goal.method == Cycle.name and not isinstance(target, Gate):
+        raise InputError(f"The method cycle repeats a gate, and this is {target.description}. Pass --gate.")
     noun, methods = ("gate", GateMethod) if isinstance(target, Gate) else ("state", StateMethod)
     is_auto = one_of(f"The method for a {noun}", goal.method, get_args(methods)) == "auto"
+    if isinstance(target, Gate) and goal.method == Cycle.name:
+        return [Cycle(target, goal)]
     offers = designs.offers(target, goal, every) if is_auto else ()
     if goal.readout:
         return correcting(offers, target, goal)

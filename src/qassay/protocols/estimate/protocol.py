@@ -22,7 +22,8 @@ from qassay.protocols.estimate.bounds import refusal
 from qassay.protocols.estimate.bounds.two_sided import TwoSided
 from qassay.protocols.estimate.choosing import Choice, chosen
 from qassay.protocols.estimate.claims import clip, word_result
-from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator, half_width
+from qassay.protocols.estimate.cycle.estimator import Cycle
+from qassay.protocols.estimate.estimator import Cost, Estimator, half_width
 from qassay.results import Plan, Result
 from qassay.results.plans import Alternative
 from qassay.targets import Gate, State
@@ -139,7 +140,9 @@ class Estimation(Protocol):
         if plan.method == paths.NAME:
             plan = replace(plan, shots_by_rotations=self._shots_by_rotations())
         if isinstance(self._target, Gate):
-            plan = replace(plan, alternatives=tuple(map(self._alternative, get_args(GateMethod))))
+            # `cycle` answers another question, so it is no alternative to the others, nor they to it.
+            others = [each for each in get_args(GateMethod) if Cycle.name not in (each, plan.method)]
+            plan = replace(plan, alternatives=tuple(map(self._alternative, others)))
         return plan
 
     def _shots_by_rotations(self) -> tuple[tuple[int, int], ...]:
@@ -191,12 +194,12 @@ class Estimation(Protocol):
 
     def conclude(self, history: History, finished: bool) -> Result:
         estimator, complete = self._estimator(history), complete_rounds(history)
-        estimate = estimator.estimate(complete) if complete else Estimate()
+        estimate = estimator.estimate(complete) if complete else estimator.before_counts
         status = "more" if not finished else "done" if estimate.reached else "budget"
         if status == "budget":
             noun = "statistical margin" if estimator.caveat else "half-width"
             warning = f"A limit ended the run before the {noun} reached {self._goal.epsilon:g}."
-            estimate = replace(estimate, warnings=(*estimate.warnings, warning))
+            estimate = replace(estimate, warnings=(*estimate.warnings, estimate.shortfall or warning))
         elif (
             finished
             and self._is_forced(estimator)

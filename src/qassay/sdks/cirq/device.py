@@ -12,9 +12,10 @@ import numpy as np
 from qassay import limits
 from qassay.algebra.matrices import Operation
 from qassay.circuits import qasm, unitaries
-from qassay.devices.jobs import OUT_OF_TURN, Answer, Job, JobDevice, digest
+from qassay.devices.jobs import OUT_OF_TURN, REPEATED_FLAGS, Answer, Job, JobDevice, digest
 from qassay.errors import InputError
 from qassay.experiment import Setting, axes
+from qassay.experiment.settings import twirl_codes, twirls_of
 from qassay.targets import CliffordGate, Gate, StabilizerState, State, Target, inputs
 from qassay.targets.parsers.circuits import state_from_circuit
 
@@ -27,6 +28,7 @@ except ImportError as error:
 
 _KEY = "qassay"
 _SETTINGS_A_JOB = 500
+_PAULIS = (cirq.I, cirq.X, cirq.Y, cirq.Z)
 _FROM_STIM = {"RX": cirq.H, "S_DAG": cirq.S**-1} | {
     name: getattr(cirq, name) for name in ("H", "S", "X", "Y", "Z", "CX", "CZ")
 }
@@ -68,7 +70,7 @@ class CirqDevice(JobDevice):
             )
         self.qubits, self._kept, self._tried = len(self._measured), 1, 1
         body = CirqBody(cirq.Circuit() if circuit is None else circuit, self._measured, flags)
-        self._circuit = None if circuit is None else body.circuit
+        self._circuit: Any = None if circuit is None else body.circuit
         self._flags = body.flags
         self._is_clifford = isinstance(sampler, cirq.CliffordSimulator | cirq.StabilizerSampler)
         self.takes_any_axes = not self._is_clifford
@@ -168,6 +170,8 @@ class CirqDevice(JobDevice):
         )
 
     def split(self, settings: Sequence[Setting]) -> list[list[tuple[int, int]]]:
+        if self._flags and any(map(twirls_of, settings)):
+            raise InputError(REPEATED_FLAGS)
         pairs = [(index, setting.shots) for index, setting in enumerate(settings)]
         return [pairs[start : start + _SETTINGS_A_JOB] for start in range(0, len(pairs), _SETTINGS_A_JOB)]
 
@@ -221,7 +225,16 @@ class CirqDevice(JobDevice):
             inputs.check_products([setting.prepare], self.qubits)
             start.append(self._turns(axes.input_directions([setting.prepare])[0], +1))
         turns = cirq.Circuit(self._turns(axes.exact_directions([setting.basis])[0], -1))
-        return start + self._circuit + turns + measurement
+        if not (twirls := twirls_of(setting)):
+            return start + self._circuit + turns + measurement
+        first, *later = (
+            cirq.Moment(_PAULIS[code](qubit) for qubit, code in zip(self._measured, layer, strict=True))
+            for layer in twirl_codes([twirls], self.qubits)[0].tolist()
+        )
+        repeats = (moment for layer in later for moment in (*self._circuit, layer))
+        # A simulator's noise comes with each moment, so every basis must have as many.
+        before, after = (each.moments or [cirq.Moment()] for each in (start, turns))
+        return cirq.Circuit.from_moments(*before, first, *repeats, *after, *measurement)
 
     def _turns(self, directions: np.ndarray, sign: int) -> list[Any]:
         """Rotations from Z to each direction, or with a negative sign back."""

@@ -42,6 +42,13 @@ class Body:
                 )
             untouched.difference_update(qubits)
 
+    def check_repeats(self) -> None:
+        if self.start != self.end:
+            raise InputError(
+                f"The circuit is routed from qubits {list(self.start)} to {list(self.end)}, so it cannot be "
+                "repeated. Give a layout on which it needs no swaps, or a circuit that swaps them back."
+            )
+
 
 def active(circuit: QuantumCircuit) -> set[int]:
     """The qubits on which something is done."""

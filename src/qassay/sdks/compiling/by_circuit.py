@@ -71,7 +71,7 @@ class CircuitDevice(CompiledDevice):
         return min(self._most_shots, self._job_shots or MAX_SHOTS)
 
     def _jobs(self, settings: Sequence[Setting]) -> list[list[tuple[int, int]]]:
-        for setting in {setting.prepare: setting for setting in settings}.values():
+        for setting in {(each.prepare, type(each)): each for each in settings}.values():
             self._whole.of(setting)
         if self._largest < self.least_shots:
             raise InputError(

@@ -11,9 +11,10 @@ from qiskit.transpiler import Target as InstructionSet
 
 from qassay.devices.answers import CountsByRound
 from qassay.devices.approval import Approval, Outlay, Quote
-from qassay.devices.jobs import OUT_OF_TURN, Answer, JobDevice
+from qassay.devices.jobs import OUT_OF_TURN, REPEATED_FLAGS, Answer, JobDevice
 from qassay.errors import InputError
 from qassay.experiment import Counts, Setting, axes
+from qassay.experiment.settings import twirls_of
 from qassay.sdks.compiling import arguments, memory, parts
 from qassay.sdks.compiling.body import Body, body_of
 from qassay.sdks.compiling.compiler import Compiler
@@ -168,6 +169,8 @@ class CompiledDevice(JobDevice):
             parts.directions([basis], len(self._body.end))
         if (least := min((setting.shots for setting in settings), default=0)) < 0:
             raise InputError(f"A setting asks for {least} shots. Give whole numbers from 0 up.")
+        if self._flags and any(map(twirls_of, settings)):
+            raise InputError(REPEATED_FLAGS)
         jobs = self._jobs(settings)
         if self._approval is not None:
             shots = round(sum(setting.shots for setting in settings) / self._share)

@@ -5,12 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Barrier, Measure
-from qiskit.circuit.library import RGate
+from qiskit.circuit.library import RGate, RZGate
 
 from qassay.experiment import Setting, axes
+from qassay.experiment.settings import twirl_codes, twirls_of
 from qassay.sdks.compiling import parts
 from qassay.sdks.compiling.body import Body, active
 from qassay.sdks.compiling.compiler import Compiler
+
+_PAULIS = (None, RGate(np.pi, 0.0), RGate(np.pi, np.pi / 2), RZGate(np.pi))
 
 
 class Placed(NamedTuple):
@@ -20,7 +23,7 @@ class Placed(NamedTuple):
 
 
 class WholeCircuits:
-    """Its own turns are single `r` pulses, whatever the backend's gates. The outcome's bits come last."""
+    """Its own turns are single `r` or `rz` gates, whatever the backend's. The outcome's bits come last."""
 
     def __init__(self, body: Body, compiler: Compiler) -> None:
         self._body, self._compiler, self._qubits = body, compiler, len(body.end)
@@ -40,7 +43,21 @@ class WholeCircuits:
             return [*flips, self._fence, *self._readout]
         start = [*self._input(setting.prepare), self._fence] if setting.prepare else []
         turns = _turns(parts.directions([setting.basis], self._qubits)[0], body.end, -1)
-        return [*start, *self._middle, self._fence, *turns, *self._readout]
+        return [*start, *self._under_test(twirls_of(setting)), self._fence, *turns, *self._readout]
+
+    def _under_test(self, twirls: tuple[str, ...]) -> list[Placed]:
+        if not twirls:
+            return self._middle
+        self._body.check_repeats()
+        first, *later = (
+            [
+                Placed(_PAULIS[code], (qubit,))
+                for qubit, code in zip(self._body.end, layer, strict=True)
+                if code
+            ]
+            for layer in twirl_codes([twirls], self._qubits)[0].tolist()
+        )
+        return first + [step for layer in later for step in (self._fence, *self._middle, self._fence, *layer)]
 
     def _input(self, prepare: str) -> list[Placed]:
         made = parts.read_input(prepare, self._qubits)

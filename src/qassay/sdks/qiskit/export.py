@@ -11,6 +11,7 @@ from qiskit.exceptions import QiskitError
 
 from qassay.errors import InputError
 from qassay.experiment import Setting, axes
+from qassay.experiment.settings import twirls_of
 from qassay.readers.formats.results import REGISTER
 from qassay.sdks.compiling import arguments, parts
 from qassay.sdks.compiling.body import active, body_of
@@ -88,7 +89,18 @@ class _Programs:
             flips = [self._on("x", qubit) for qubit, bit in zip(self._body.end, bits, strict=True) if bit]
             return "".join([self._header, *flips, self._barrier, self._ending])
         start = self._input(setting.prepare) + self._barrier if setting.prepare else ""
-        return self._header + start + self._middle + self._barrier + self._turns(setting.basis) + self._ending
+        middle = self._under_test(twirls_of(setting))
+        return self._header + start + middle + self._barrier + self._turns(setting.basis) + self._ending
+
+    def _under_test(self, twirls: tuple[str, ...]) -> str:
+        if not twirls:
+            return self._middle
+        self._body.check_repeats()
+        layers = (
+            "".join(map(self._on, (letter.strip("I").lower() for letter in layer), self._body.end))
+            for layer in twirls
+        )
+        return (self._barrier + self._middle + self._barrier).join(layers)
 
     def _on(self, gates: str, qubit: int) -> str:
         return "".join(f"{gate} {self._wires[qubit]};\n" for gate in gates.split())

@@ -25,6 +25,7 @@ class Measurements:
     codes: np.ndarray  # (settings, qubits) index into `axes`
     shots: np.ndarray  # (settings,) int64, all positive
     prepare: np.ndarray  # (settings,) each setting's `prepare` text
+    twirls: np.ndarray  # (settings,) the Paulis around the repeats of a gate, as tuples that may be empty
 
 
 class Engine(ABC):

@@ -1,0 +1,1 @@
+"""The method `cycle`: a Clifford gate's own fidelity, from sequences that repeat it."""
