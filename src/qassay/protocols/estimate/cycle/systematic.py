@@ -1,4 +1,4 @@
-"""From the signals at two depths to the fidelity of one repeat. docs/cycle.md derives every step.
+"""From the signals at two depths to the fidelity of one repeat. docs/guarantees.md derives every step.
 
 The signal at depth m is gain · S₀ · Fₘ + overlap · (1 − Fₘ), where S₀ is that at depth 0, and Fₘ the
 fidelity of the whole sequence. All of this works on arrays too, for forecasts.
