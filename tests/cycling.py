@@ -7,6 +7,8 @@ import numpy as np
 from reference import I2, PAULI, kron
 from scipy.linalg import expm
 
+from qassay import RepeatedSetting
+
 CZ = np.diag([1, 1, 1, -1 + 0j])
 _TURNS = {"Z": I2, "X": np.array([[1, 1], [1, -1]]) / 2**0.5, "Y": np.array([[1, 1], [1j, -1j]]) / 2**0.5}
 
@@ -89,3 +91,19 @@ class Cycler:
                 for place, row in zip(places, drawn, strict=True)
             }
         return [answers[place] for place in range(len(settings))]
+
+
+def sequences(qubits, depths, shots, seed):
+    """Settings with any input, basis and twirls, whose outcomes are mostly random."""
+    rng = np.random.default_rng(seed)
+
+    def letters(among):
+        return "".join(rng.choice(among, qubits))
+
+    inputs = [axis + sign for axis in "XYZ" for sign in "+-"]
+    return [
+        RepeatedSetting(
+            letters(inputs), letters([*"XYZ"]), shots, tuple(letters([*"IXYZ"]) for _ in range(depth + 1))
+        )
+        for depth in depths
+    ]

@@ -2,7 +2,7 @@
 
 import csv
 
-from qassay import Setting
+from qassay import RepeatedSetting, Setting
 
 
 def waiting(folder):
@@ -17,7 +17,10 @@ def measure(folder, device, path, rows=None):
         prepare = (
             (folder / row["prepare"]).read_text() if row["prepare"].endswith(".qasm") else row["prepare"]
         )
-        settings.append(Setting(prepare, row["basis"], int(row["shots"])))
+        fields = prepare, row["basis"], int(row["shots"])
+        settings.append(
+            RepeatedSetting(*fields, tuple(row["twirls"].split())) if "twirls" in row else Setting(*fields)
+        )
     with open(path, "w", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(["setting", "outcome", "count"])

@@ -16,6 +16,7 @@ RESULTS = [qassay.StateEstimate, qassay.GateEstimate, qassay.Verdict, qassay.Rec
 CALLED = [name for name, value in PUBLIC.items() if inspect.isfunction(value)]
 CALLED += [
     "Setting",
+    "RepeatedSetting",
     "Simulator",
     "QiskitDevice",
     "CirqDevice",

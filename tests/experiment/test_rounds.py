@@ -8,11 +8,9 @@ import numpy as np
 import pytest
 
 import qassay
-from qassay.devices.jobs import FunctionDevice
 from qassay.experiment import Counts, Round, Setting
 from qassay.experiment.settings import RepeatedSetting
 from qassay.protocols.tasks import Task
-from qassay.runs.driver import drive
 from qassay.runs.records import Part
 from qassay.runs.session import Session
 
@@ -34,14 +32,13 @@ def test_blocks_are_asked_for_in_order_and_equal_settings_meet_only_inside_one(t
     assert (asked.changes, replace(asked, blocks=None).changes) == (5, 3)
 
 
-def test_twirls_are_stored_and_listed_and_never_reach_a_device_that_lacks_them(tmp_path):
-    asked, seen = Round((*TWIRLED, Setting("Z+X-", "ZX", 5))), []
+def test_twirls_are_stored_and_listed(tmp_path):
+    asked = Round((*TWIRLED, RepeatedSetting("Z+X-", "ZX", 5, ("II",))))
     with opened_with(asked, tmp_path) as session:
         assert session.history[0].round.settings == asked.settings
-        with pytest.raises(qassay.InputError, match="repeat the gate"):
-            drive(session, FunctionDevice(seen.extend))
-    assert [row["twirls"] for row in lab.waiting(tmp_path)] == ["XY IZ YY", "XY IZ YI", ""]
-    assert (asked.changes, seen) == (3, [])
+    listed = [(row["repeats"], row["twirls"]) for row in lab.waiting(tmp_path)]
+    assert listed == [("2", "XY IZ YY"), ("2", "XY IZ YI"), ("0", "II")]
+    assert asked.changes == 3
 
 
 def cells(counts, column):

@@ -19,7 +19,7 @@ SHOTS = 4000
 
 def assert_samples(engine, basis, vector, prepare=""):
     asked = Measurements(
-        axes.DIRECTIONS[1:], paulis.to_codes([basis]) - 1, np.array([SHOTS]), np.array([prepare])
+        axes.DIRECTIONS[1:], paulis.to_codes([basis]) - 1, np.array([SHOTS]), np.array([prepare]), np.empty(1)
     )
     counts = Counts.join(list(engine.sample(asked, np.random.default_rng(0))))
     seen = np.bincount(paulis.to_indices(counts.outcomes, 2), counts.count, len(vector))

@@ -93,6 +93,8 @@ def twirls_of(setting: Setting) -> tuple[str, ...]:
         return ()
     if isinstance(setting.twirls, str) or not len(setting.twirls):
         raise InputError(f"twirls is {setting.twirls!r:.60}. {_TWIRLS}")
+    if not setting.prepare or axes.calibration_bits(setting.prepare) is not None:
+        raise InputError("Only a gate can be repeated. Give the setting an input, such as Z+X-.")
     return tuple(setting.twirls)
 
 

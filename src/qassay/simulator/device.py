@@ -136,8 +136,7 @@ class Simulator:
 
     @cached_property
     def _repeated(self) -> RepeatedEngine:
-        if not isinstance(self.target, Gate):
-            raise InputError("Only a gate can be repeated, and the simulator's target is a state.")
+        assert isinstance(self.target, Gate)
         return RepeatedEngine(self.target)
 
     def _groups(self, calibrates: np.ndarray) -> Iterator[np.ndarray]:

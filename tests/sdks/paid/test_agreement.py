@@ -9,6 +9,7 @@ import pytket
 from braket import circuits as bk
 from braket.circuits.noise_model import GateCriteria, MeasureCriteria, NoiseModel
 from braket.devices import LocalSimulator
+from cycling import Cycler, depolarizing, sequences
 from pytket.extensions.qiskit import AerBackend
 from qiskit_aer import noise as aer
 from reference import holds
@@ -187,3 +188,22 @@ def test_feed_forward_and_noted_swaps_of_pytket():
     swapped.replace_SWAPs()
     assert np.abs(qassay.state(swapped).vector() @ swapped.get_statevector().conj()) == pytest.approx(1)
     assert PytketDevice(AerBackend(), swapped)([Setting("", "XZZ", 5)]) == [{"001": 5}]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_repeated_gate_keeps_its_paulis_and_every_repeat(kind, tmp_path):
+    circuit = bk.Circuit().ry(0, 0.7).cnot(0, 1).s(1)
+    device = (PytketDevice if is_pytket(kind) else BraketDevice)(device_of(kind, tmp_path))
+    device.bind(gate := qassay.gate(circuit), 2, [1])
+    reference = Cycler(gate.matrix(), depolarizing(15 / 16 * noise_of(kind)))
+    settings = [*sequences(2, [0, 1, 2, 3], 1500, seed=1), *sequences(2, [2, 6], 1500, seed=2)]
+    for setting, counts in zip(settings, device(settings), strict=True):
+        seen = [counts.get(f"{outcome:02b}", 0) / 1500 for outcome in range(4)]
+        assert seen == pytest.approx(reference.chances([setting])[0], abs=0.045)
+
+
+@pytest.mark.parametrize("kind", ["iqm", "chip"])
+def test_a_gate_without_spam(kind, tmp_path):
+    result = qassay.estimate("cz", device_of(kind, tmp_path), 0.1, gate=True, method="cycle", seed=1)
+    assert holds(result.process_interval, 1 - 15 / 16 * clouds.NOISE)
+    assert (result.status, result.warnings, result.settings < 1000) == ("done", (), True)

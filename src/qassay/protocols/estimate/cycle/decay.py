@@ -108,7 +108,7 @@ class _Pair:
         causes = (
             "Heating does this, and so do errors that add up because the twirls are not played as listed"
             if is_faster
-            else "Leakage does this, and so do bursts of errors and a first repeat that is worse than the rest"
+            else "Leakage does this, and so do bursts of errors and a first repeat worse than the rest"
         )
         return Contradiction(
             f"The repeats do not fail alike and independently: the signal falls by {early:.2g} a repeat "

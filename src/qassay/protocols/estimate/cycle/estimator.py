@@ -241,7 +241,7 @@ def _too_poor(seen: Seen) -> str:
 def _held_back(systematic: float, goal: Goal) -> str:
     return (
         f"The half-width did not reach {goal.epsilon:g}, since {systematic:.2g} of it is systematic. That "
-        "part is a share of the gate's own error, which more shots hardly lower."
+        "part is a share of the gate's own error, and falls only slowly with more shots."
     )
 
 
