@@ -19,7 +19,6 @@ LENGTHS, SAMPLES = [1, 10, 20, 40, 70, 100], 10
 ERRORS = {
     "depolarizing": noise.depolarizing_error(0.005 * 16 / 15, 2),
     "ZZ rotation": noise.coherent_unitary_error(RZZGate(0.1415).to_matrix()),
-    "damping": noise.amplitude_damping_error(0.008).expand(noise.amplitude_damping_error(0.002)),
 }
 
 

@@ -121,6 +121,13 @@ def _review_spares(builder: TableBuilder) -> tuple[Corrections | None, list[Cont
         for spare in spares
         if spare.may_differ_by_outcome or not builder.selection.asks_for(spare.heading)
     ]
+    if any(spare.is_twirls for spare in spares):
+        if not builder.reading.is_planned:
+            raise InputError(
+                "The column twirls shows that these shots repeated a gate, so only their own plan can judge "
+                "them. Run `qassay analyze DIR COUNTS`."
+            )
+        spares = [spare for spare in spares if spare.words not in ("twirls", "repeats")]
     found, applied = unused.Comparison(), None
     if builder.is_projectors or any(len(spare.values) > 1 or spare.is_background for spare in spares):
         rows = unmerged(builder.labels, builder.batches, builder.qubits)

@@ -14,7 +14,7 @@ from qassay.protocols.estimate.cycle.rates import Seen
 from qassay.reports import diagnosis, figures, page
 from qassay.reports.figures import Plot
 from qassay.reports.stretches import stretches
-from qassay.results import GateEstimate, Reconstruction, Result, StateEstimate, Verdict
+from qassay.results import GateEstimate, Reconstruction, Result, StateEstimate, Verdict, claimed
 from qassay.runs import running
 from qassay.runs.folder import installed_versions
 from qassay.runs.session import Session
@@ -73,6 +73,7 @@ def _plots(session: Session, result: Result) -> tuple[list[Plot], list[str]]:
         return [], ["No round is complete yet, so there are no figures."]
     bought = (session.history[:end] for end in range(1, len(history) + 1))
     looks = [session.protocol.conclude(rounds, finished=False) for rounds in bought]
+    looks = [look for look in looks if claimed(look)[1] != (0, 1)] or looks
     quantity = "process fidelity" if isinstance(result, GateEstimate) else "fidelity"
     plots = [figures.intervals(looks, quantity)]
     if (seen := stretches(history)) is not None:

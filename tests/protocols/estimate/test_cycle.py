@@ -141,6 +141,14 @@ def test_a_laboratory_plays_the_listed_paulis(tmp_path, capsys):
     assert "Signal against depth" in qassay.report(run, tmp_path / "report.html")[0].read_text()
 
 
+def test_counts_that_repeat_the_columns_of_the_plan_serve_only_that(tmp_path):
+    qassay.plan("estimate", "cz", gate=True, method="cycle", run=tmp_path / "run", seed=1)
+    rows = [{"outcome": "00", "count": row.pop("shots"), **row} for row in lab.waiting(tmp_path / "run")[:20]]
+    assert qassay.analyze(tmp_path / "run", rows).warnings == ()
+    with pytest.raises(InputError, match="only their own plan"):
+        qassay.estimate("cz", gate=True, counts=rows)
+
+
 @pytest.mark.parametrize(
     ("target", "options", "error", "message"),
     [

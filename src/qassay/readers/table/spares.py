@@ -38,6 +38,7 @@ BACKGROUND = re.compile(
     r"((expected|estimated|calculated|mean|n|num|coinc) )?(accid(entals?)?|accs?|randoms|backgrounds?|bg|bkg)"
     r"( (coinc\w*|cc|counts?|events|rates?|in))*( (k?hz|k?cps|per (s|sec|second)|percent))?"
 )
+_TWIRLS = re.compile("[IXYZ][IXYZ ]*")
 _SPELLED_OUT = {
     r"(1 ?)?/ ?s\b|\bs ?(\^? ?-1|⁻¹)": " per s ",
     "%": " percent ",
@@ -117,6 +118,11 @@ class Spare:
     @property
     def unit_in_seconds(self) -> float:
         return _SECONDS.get(self.words.removesuffix(" index").rpartition(" ")[2], 1.0)
+
+    @property
+    def is_twirls(self) -> bool:
+        """Whether it lists the Paulis of repeated gates, as `settings.csv` does."""
+        return self.words == "twirls" and all(map(_TWIRLS.fullmatch, self.values))
 
     @property
     def is_background(self) -> bool:

@@ -53,7 +53,7 @@ def depths(sequences: Sequences, goal: Goal, step: float) -> list[int]:
     """Falling by a factor. They are multiples of the gate's period wherever that is near."""
     period, found = sequences.period, set()
     for wanted in _deepest(goal) / step ** np.arange(math.log(_deepest(goal), step) + 1):
-        unit = period if period is not None and 2 * wanted >= period else 1
+        unit = period if period is not None and 2 * max(wanted, 1) >= period else 1
         # Three binary digits leave divisors for the shallow check.
         found.add(unit * int(to_significant(np.array(max(round(wanted / unit), 1.0)), 3)))
     return sorted(found)
