@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qassay.algebra import paulis
-from qassay.algebra.stabilizer.repeats import Propagator, anticommute
+from qassay.algebra.stabilizer.repeats import Propagator, anticommute, flipping
 from qassay.designs.base import Draws
 from qassay.experiment import Counts, Scorer, axes
 from qassay.targets import CliffordGate
@@ -96,20 +96,24 @@ class Sequences:
     def draw(self, probes: Sequence[Probe], which: np.ndarray, rng: np.random.Generator) -> Draws:
         """An independent sequence for each entry of `which`, an index into the probes."""
         inputs, outputs, reference = np.zeros((3, len(which), self.qubits), np.uint8)
+        # Inputs of either sign twirl whatever errs between their pulses and the first Paulis.
+        is_opposite = rng.integers(2, size=inputs.shape, dtype=np.uint8)
         twirls = np.empty(len(which), object)
         for index, probe in enumerate(probes):
             if not len(rows := np.flatnonzero(which == index)):
                 continue
-            inputs[rows], outputs[rows], negative = self._ends(probe, len(rows), rng)
+            start, outputs[rows], negative = self._ends(probe, len(rows), rng)
+            inputs[rows] = np.where(start, start, _Z)
             layers = rng.integers(4, size=(len(rows), probe.depth + 1, self.qubits), dtype=np.uint8)
-            reference[rows] = negative ^ anticommute(self._propagator.through(layers), outputs[rows])
             twirls[rows] = _spelt(layers)
+            layers[:, 0] ^= is_opposite[rows] * flipping(inputs[rows])
+            reference[rows] = negative ^ anticommute(self._propagator.through(layers), outputs[rows])
         trial, depth, _ = np.array(probes)[which].T
         return Draws(
             paulis.to_strings(np.where(outputs, outputs, _Z)),
             Signals((outputs > 0).astype(np.uint8), reference, trial, depth),
             np.ones(len(which), np.int64),
-            axes.spell_inputs(np.where(inputs, inputs, _Z), np.zeros_like(inputs)),
+            axes.spell_inputs(inputs, is_opposite),
             twirls.tolist(),
         )
 

@@ -6,7 +6,7 @@ import lab
 import numpy as np
 import pytest
 import stim
-from cycling import CZ, Cycler, damping, depolarizing, fidelity, pauli_errors, rotation
+from cycling import CZ, Cycler, damping, depolarizing, fidelity, pauli, pauli_errors, rotation
 from qiskit.quantum_info import random_clifford
 from reference import holds
 
@@ -73,6 +73,13 @@ def test_repeats_that_differ_get_a_warning(error, cause):
     result = cycle(Cycler(CZ, error, MISREAD), 0.004, max_shots=40_000)
     assert result.contradiction == "mild"
     assert cause in result.warnings[-1]
+
+
+@pytest.mark.filterwarnings("ignore::qassay.QassayWarning")
+def test_errors_that_cancel_are_not_taken_for_unlike_repeats():
+    result = cycle(Cycler(pauli("X"), pauli_errors(Z=0.06), (0.002, 0.004)), 0.002, "x", max_shots=600_000)
+    assert holds(result.process_interval, 0.94)
+    assert result.contradiction is None
 
 
 def test_a_pauli_multiple_of_the_target_gets_no_claim():

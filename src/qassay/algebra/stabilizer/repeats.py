@@ -47,6 +47,11 @@ def anticommute(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.asarray((first != second) & (first > 0) & (second > 0))
 
 
+def flipping(axes: np.ndarray) -> np.ndarray:
+    """For each axis, a Pauli that swaps its two eigenstates."""
+    return np.asarray(axes % 3 + 1)
+
+
 def on_qubits(tableau: stim.Tableau, cluster: np.ndarray) -> stim.Tableau:
     """The part of a gate that acts on one of its clusters."""
     *blocks, x_signs, z_signs = tableau.to_numpy()

@@ -8,7 +8,7 @@ import numpy as np
 from qassay import limits
 from qassay.algebra import paulis
 from qassay.algebra.sites import site_by_site
-from qassay.algebra.stabilizer.repeats import Propagator, anticommute, on_qubits
+from qassay.algebra.stabilizer.repeats import Propagator, anticommute, flipping, on_qubits
 from qassay.errors import LimitError
 from qassay.experiment import Counts, axes
 from qassay.experiment.settings import twirl_codes
@@ -86,7 +86,7 @@ class RepeatedEngine:
         for threshold, code in zip(chances[:, 1:].cumsum(axis=1).T, (3, 1, 3), strict=True):
             # Under all three thresholds these multiply to X, under the last two to Y, and else to Z.
             layers[:, 1:] ^= (luck[:, 1:] < threshold) * np.uint8(code)
-        layers[:, 0] ^= (luck[:, 0] < wrong) * (_codes(starts) % 3 + 1)
+        layers[:, 0] ^= (luck[:, 0] < wrong) * flipping(_codes(starts))
         return self._propagator.through(layers)
 
     @cached_property

@@ -8,7 +8,7 @@ from qassay.designs.sequences import Sequences, Trial
 from qassay.experiment.contradictions import FALSE_ALARMS, GROSS, Contradiction
 from qassay.protocols.estimate.cycle.planning import Mixture
 from qassay.protocols.estimate.cycle.rates import Seen
-from qassay.protocols.estimate.cycle.systematic import BOXES, allowance, cancelling, chance
+from qassay.protocols.estimate.cycle.systematic import BOXES, allowance, chance
 
 # The checks of one fixed state have no place here, so these take their false alarms.
 _FALSE_SHAPE = FALSE_ALARMS["marginals"] + FALSE_ALARMS["range"]
@@ -45,10 +45,11 @@ class _Pair:
         self._mixture, self._main, self._depths, self._power = mixture, main, (0, depth, deep), deep // depth
         self._lowest = np.array([sequences.probe(each).lowest for each in mixture.depths])
         share, probe = _FALSE_SHAPE / len(mixture.depths[2:]), sequences.probe(depth)
-        self._alpha, box = (1 - _BOXES_SHARE) * share / 2, _BOXES_SHARE * share / (BOXES + 2)
+        self._alpha, box = (1 - _BOXES_SHARE) * share / 2, _BOXES_SHARE * share / (BOXES + 3)
         self._allowed = allowed = allowance(seen, probe, box)
+        self._deep_likeliest = float(allowance(seen, sequences.probe(deep), box).likeliest[1])
         self._is_apart, self._guess = probe.trial == Trial.PARITY, mixture.fidelity**depth
-        signal, centre = seen.signals[depth], mixture.start * self._guess
+        signal, centre = main.signals[depth], mixture.start * self._guess
         below, above = (signal.mapped(-sign * centre / 2, sign / 2).ceilings(box)[0] for sign in (-1, 1))
         ends = centre - 2 * below, centre + 2 * above
         self._whole = chance(ends, 0, allowed.start, allowed.gain, allowed.overlap)
@@ -65,12 +66,20 @@ class _Pair:
         cells = _CANDIDATES[(low - half <= _CANDIDATES) & (high + half >= _CANDIDATES)]
         for whole in cells.tolist():
             least = whole - half
-            one_error = (1 + (2 * (whole + half) - 1) ** power) / 2 - least**power if least > 0.5 else 1
-            cancelled = min(one_error, float(cancelling(np.array(least), power, self._allowed.likeliest[1])))
             spam = self._gained(least**power) + power * whole ** (power - 1) * self._lost(least)
-            if self._beyond_tangent(whole, -1) >= -(cancelled + spam + (power * half) ** 2 / 2):
+            if self._beyond_tangent(whole, -1) >= -(
+                self._cancelled(least, whole + half) + spam + (power * half) ** 2 / 2
+            ):
                 return False
         return bool(len(cells))
+
+    def _cancelled(self, least: float, most: float) -> float:
+        """The most chance that the errors of the deep sequence's parts multiply to none."""
+        power = self._power
+        as_one_error = (1 + (2 * most - 1) ** power) / 2 - least**power if least > 0.5 else 1
+        # One part errs, and the others give the same Pauli. The likeliest error at either depth bounds that.
+        same = min((power - 1) * float(self._allowed.likeliest[1]), self._deep_likeliest / max(least, 1e-9))
+        return min(as_one_error, power * (1 - least) * same / 2)
 
     def _gained(self, fidelity: float) -> float:
         """The most that SPAM can add to S₀ times the fidelity of a sequence, if that is at least this."""

@@ -32,9 +32,12 @@ _TWIRL = (
     "a repeat is the gate with one layer of random Paulis, whose own error counts; one-qubit pulses err "
     "alike, whichever is played"
 )
-_SPAM = "preparation and readout errors (SPAM) are the same at every depth, and reverse no sign on average"
+_SPAM = (
+    "preparation and readout errors (SPAM) are the same at every depth, neither reverses a sign on average, "
+    "and no qubit's depend on another's axis"
+)
 _SEPARATE_SPAM = (
-    "they are independent between qubits, since no multiple of this gate's period was short enough"
+    "SPAM errors are independent between qubits, since no multiple of this gate's period was short enough"
 )
 
 _ENDLESS = 1e14  # sequences to draw from

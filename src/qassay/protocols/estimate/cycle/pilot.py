@@ -1,17 +1,17 @@
 """The first rounds. They find the depth, and show that the gate is the target and no Pauli multiple of it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain, repeat
 
 import numpy as np
 
 from qassay.designs.sequences import Probe, Sequences
 from qassay.errors import LimitError
-from qassay.experiment import Analysis, Goal, History, Round
+from qassay.experiment import Goal, History, Round
 from qassay.experiment.contradictions import GROSS, Contradiction
 from qassay.protocols.estimate.cycle.planning import box_alpha, depths
-from qassay.protocols.estimate.cycle.rates import Seen
+from qassay.protocols.estimate.cycle.rates import Pilot, Seen
 from qassay.protocols.readout.model import GUESSED_RATE
 
 _STEP = 3  # between its depths
@@ -26,11 +26,6 @@ _USUAL_SHARE, _MOST_SHARE = 0.25, 0.6  # of a limit
 _TELLING_ERROR = 0.07  # of S₀
 _PROVEN_SIGN = 0.47
 _LOST_QUBIT, _CLEARLY = 0.3, 2  # a rate of flips at depth 0; standard errors
-
-
-@dataclass(frozen=True, eq=False)
-class Pilot(Analysis, kind="pilot"):
-    """Its sequences enter the boxes, and no bet."""
 
 
 def pilots_of(history: History) -> History:
@@ -92,8 +87,9 @@ class Piloting:
         if (clear := flips.means - _CLEARLY * flips.errors).max() > _LOST_QUBIT:
             return Contradiction(
                 f"Without any gate, qubit {clear.argmax()} reads wrong in {flips.means[clear.argmax()]:.0%} "
-                "of the shots. Check that each setting's twirls are played, that the gate runs only "
-                "between two of them, and that the outcomes have qubit 0 first.",
+                f"of the shots, and the method cycle can bear {_LOST_QUBIT:.0%}. Unless its readout is that "
+                "poor, check that each setting's twirls are played, that the gate runs only between two of "
+                "them, and that the outcomes have qubit 0 first.",
                 max(float(flips.means.max()), GROSS),
             )
         if (clear := signs.means - _CLEARLY * signs.errors).max() > 0.5:

@@ -10,10 +10,15 @@ import numpy as np
 
 from qassay.algebra import paulis
 from qassay.designs.sequences import Signals, Trial
-from qassay.experiment import History, Measured
+from qassay.experiment import Analysis, History, Measured
 from qassay.stats.boxes import small_ceilings
 
 _ALL_LISTED_QUBITS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Pilot(Analysis, kind="pilot"):
+    """Its sequences enter the boxes at depth 0 and on the signs, and no bet."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +154,8 @@ def _in_round(measured: Measured) -> Seen:
     for depth in np.unique(depths[~is_sign]).tolist():
         part = _Part(measured, is_kept := (depths == depth) & ~is_sign, bases)
         signals[depth] = part.sums([part.signals])
-        if trial[is_kept][0] == Trial.RETURN:
+        # A pilot chooses the depth, so its errors there would be no fair sample.
+        if trial[is_kept][0] == Trial.RETURN and not (depth and isinstance(measured.round.analysis, Pilot)):
             errors[depth] = part.sums(map(part.like, listed_errors(qubits)))
             pair_flips[depth] = part.sums(first & second for first, second in combinations(part.flips, 2))
     start, signs = _Part(measured, depths == 0, bases), _Part(measured, is_sign, bases)

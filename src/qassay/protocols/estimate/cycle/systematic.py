@@ -11,7 +11,7 @@ import numpy as np
 from qassay.designs.sequences import Probe, Trial
 from qassay.protocols.estimate.cycle.rates import Seen, listed_errors
 
-BOXES = 7  # that an `Allowance` rests on, each with its own error probability
+BOXES = 8  # that an `Allowance` of either kind of depth rests on, each with its own error probability
 
 _FLIP = 1.5  # how far a flip moves its qubit's factor of the signal
 _REFINEMENTS = 12
@@ -97,18 +97,12 @@ def _highest(whole: np.ndarray, allowed: Allowance) -> np.ndarray:
     return np.asarray(np.minimum(whole ** (1 / allowed.depth), (1 + uneven ** (1 / allowed.depth)) / 2))
 
 
-def cancelling(fidelity: np.ndarray, repeats: int, likeliest: np.ndarray) -> np.ndarray:
-    """The most chance that errors of several repeats multiply to none."""
-    return np.asarray(repeats * (1 - fidelity) * likeliest / np.maximum(2 * fidelity, _TINY))
-
-
 def _lowest(whole: np.ndarray, allowed: Allowance) -> np.ndarray:
     """Errors of different repeats can cancel, so a sequence may be better than its repeats suggest."""
     depth = allowed.depth
     low = np.maximum(whole, np.where(whole > 0.5, (1 + np.abs(2 * whole - 1) ** (1 / depth)) / 2, 0))
     for _ in range(_REFINEMENTS):
-        low = np.maximum(
-            low, np.maximum(whole - cancelling(low, depth, allowed.likeliest[1]), 0) ** (1 / depth)
-        )
+        cancelled = depth * (1 - low) * allowed.likeliest[1] / np.maximum(2 * low, _TINY)
+        low = np.maximum(low, np.maximum(whole - cancelled, 0) ** (1 / depth))
     # A gate that differs from the target by a Pauli would have given the same signals.
     return np.asarray(np.where(allowed.wrong_sign < np.minimum(whole, 0.5), low, 0))
