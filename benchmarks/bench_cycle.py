@@ -88,7 +88,7 @@ def on_the_simulator():
         gate, start = qassay.gate(source), time.perf_counter()
         results = [
             qassay.estimate(gate, None, epsilon, method="cycle", noise=faults, seed=seed, **rates)
-            for seed in range(5)
+            for seed in range(3)
         ]
         fields = np.array(
             [[each.depth, each.systematic_error, each.shots, each.settings, each.rounds] for each in results]
@@ -100,7 +100,7 @@ def on_the_simulator():
             1 - results[0].true_fidelity,
             half,
             *fields.mean(axis=0),
-            (time.perf_counter() - start) / 5,
+            (time.perf_counter() - start) / 3,
         )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from qassay.designs.sequences import Sequences, Trial
 from qassay.experiment.contradictions import FALSE_ALARMS, GROSS, Contradiction
-from qassay.protocols.estimate.cycle.planning import Mixture
+from qassay.protocols.estimate.cycle.mixture import Mixture
 from qassay.protocols.estimate.cycle.rates import Seen
 from qassay.protocols.estimate.cycle.systematic import BOXES, allowance, chance
 

@@ -1,28 +1,26 @@
 """Pilots, and then bets on a mixture of depths whose mean score is nearly the fidelity of one repeat."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from qassay.designs.base import Draws, SampledDesign, Variety
 from qassay.designs.sequences import Sequences, Trial
 from qassay.errors import InputError, LimitError
 from qassay.experiment import Goal, History, Round
 from qassay.experiment.rounds import settings_used, shots_used
 from qassay.limits import MAX_CYCLE_QUBITS, MAX_SHOTS
 from qassay.protocols.estimate.adaptive import Adaptive
-from qassay.protocols.estimate.bets import Bets
 from qassay.protocols.estimate.cycle import decay, planning
+from qassay.protocols.estimate.cycle.mixture import CycleBets, Mixture, MixtureDesign
 from qassay.protocols.estimate.cycle.pilot import Piloting, pilots_of
-from qassay.protocols.estimate.cycle.planning import BET_SHARE, Foresight, Mixture, box_alpha
+from qassay.protocols.estimate.cycle.planning import BET_SHARE, Foresight, box_alpha
 from qassay.protocols.estimate.cycle.rates import Seen
 from qassay.protocols.estimate.cycle.systematic import Allowance, allowance, fidelity_between
 from qassay.protocols.estimate.estimator import Cost, Estimate, Estimator, half_width
 from qassay.protocols.estimate.evidence import pooled
 from qassay.protocols.estimate.judging import judged_bets
-from qassay.stats.betting import Distribution
 from qassay.support import notices
 from qassay.support.wording import Interval, roughly
 from qassay.targets import CliffordGate, Gate
@@ -40,7 +38,6 @@ _SEPARATE_SPAM = (
     "SPAM errors are independent between qubits, since no multiple of this gate's period was short enough"
 )
 
-_ENDLESS = 1e14  # sequences to draw from
 _LEAST_MARGIN = 0.5  # of the planned one, so that a poor pilot cannot cost over four times the shots
 _FIRST_SAY = 0.35  # of the first round of bets against the pilot's forecast, since it is the shorter
 _SECOND_LOOK = 0.85  # of the margin, where the check of the repeats needs more sequences to decide
@@ -56,36 +53,6 @@ _REFUSED = {
     "truncate": "drops no Paulis",
     "shrinking_noise": "holds for any noise",
 }
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class CycleBets(Bets, kind="cycle-bets"):
-    mixture: Mixture
-
-
-class MixtureDesign(SampledDesign):
-    """Each sequence draws its own depth, so that a slow change of SPAM falls on all depths alike."""
-
-    prefers_repeats = True
-    variety = Variety.uniform(_ENDLESS)
-
-    def __init__(self, sequences: Sequences, mixture: Mixture) -> None:
-        self._sequences, self._mixture = sequences, mixture
-        self._probes = list(map(sequences.probe, mixture.depths))
-        self._offsets = mixture.fidelity - mixture.scales * mixture.centres
-        lowest = np.array([probe.lowest for probe in self._probes])
-        scores = self._offsets + mixture.scales * [lowest, np.ones_like(lowest)]
-        failing = np.clip((1 - mixture.centres) / (1 - lowest), 0.01, 1)
-        self.span = float(scores.min()), float(scores.max())
-        self.forecast = Distribution(
-            scores.ravel(), (np.array([failing, 1 - failing]) * mixture.shares).ravel()
-        )
-        self.between, self.most_repeats = mixture.between, mixture.repeats
-
-    def sample(self, draws: int, rng: np.random.Generator, merge: bool) -> Draws:
-        which = rng.choice(len(self._probes), draws, p=self._mixture.shares)
-        drawn = self._sequences.draw(self._probes, which, rng)
-        return drawn.rescaled(self._offsets[which], self._mixture.scales[which])
 
 
 class Cycle(Estimator):

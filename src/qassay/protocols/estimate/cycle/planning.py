@@ -1,17 +1,17 @@
 """The depth and the number of the sequences, from a guess at the device. It bears on cost alone."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from qassay.designs.sequences import MAX_CYCLE_DEPTH, Probe, Sequences, Trial
 from qassay.experiment import Goal
+from qassay.protocols.estimate.cycle.mixture import Mixture
 from qassay.protocols.estimate.cycle.rates import Seen, Sums, listed_errors
 from qassay.protocols.estimate.cycle.systematic import BOXES, allowance, fidelity_between
 from qassay.protocols.readout.model import GUESSED_RATE
-from qassay.support.records import Stored
 from qassay.support.rounding import to_significant
 
 BET_SHARE = 0.9  # of the error probability. The boxes share the rest
@@ -23,7 +23,6 @@ _CHECK_SHARE, _MOST_CHECK_SHARE, _CHECK_SHOTS = 0.18, 0.4, 3000
 _LONG_CHECK_FROM = 0.7  # the Fₘ from which on the deep one is 4 times as deep, and not twice
 _SHALLOW = 6  # the other is at least so many times shallower, if it can be
 _LEAST_START_SHARE = 0.3
-_BETWEEN = 0.6  # times 1 − Fₘ: the share of the variance between sequences, for a partly coherent error
 _FITTED_DOWN_TO = 0.6  # of S₀. Further on, the signal depends on the kind of error
 _NATS_SAVED, _BOLDEST = 0.72, 0.5  # by recalculated bets; the share of the wealth that a bet may risk
 _ABOVE_FLOOR = 1.5  # times the half-width that no number of shots would pass
@@ -93,47 +92,6 @@ class Foresight(NamedTuple):
         weights = np.exp((misfit.min() - misfit) / 2) * decays
         decay = float(to_significant(np.sqrt(weights @ decays**2 / weights.sum())))
         return cls(decay, level, (flips.sums + 0.5) / (flips.count + 1), seen.wrong_signs)
-
-
-@dataclass(frozen=True, eq=False)
-class Mixture(Stored, kind="mixture"):
-    """Sequences of four depths, whose mean score is `fidelity` + `slope` · (Sₘ − `ratio` · S₀)."""
-
-    depths: tuple[int, ...]  # 0, that of the claim, and those of the checks
-    shares: tuple[float, ...]
-    start: float  # these two guesses, at S₀ and at Sₘ/S₀, centre the scores
-    ratio: float
-    # The forecast:
-    repeats: int = 1  # shots of each sequence
-    rows: int = 0
-    margin: float = 0.0  # of the mean score
-    half_width: float = math.inf  # within the limits
-    aim: float = math.inf  # the half-width at which the run ends: epsilon, unless that is out of reach
-
-    @property
-    def depth(self) -> int:
-        return self.depths[1]
-
-    @property
-    def fidelity(self) -> float:
-        return float(self.ratio ** (1 / self.depth))
-
-    @property
-    def slope(self) -> float:
-        return self.fidelity / (self.depth * self.start * self.ratio)
-
-    @property
-    def centres(self) -> np.ndarray:
-        return np.asarray(self.start * self.ratio ** (np.array(self.depths) / self.depth))
-
-    @property
-    def scales(self) -> np.ndarray:
-        """Of each depth's signal in its score."""
-        return np.asarray(self.slope * np.array([-self.ratio, 1, 0, 0]) / self.shares)
-
-    @property
-    def between(self) -> float:
-        return _BETWEEN * (1 - self.ratio)
 
 
 class _Sizes(NamedTuple):
