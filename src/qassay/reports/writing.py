@@ -14,7 +14,7 @@ from qassay.protocols.estimate.cycle.rates import Seen
 from qassay.reports import diagnosis, figures, page
 from qassay.reports.figures import Plot
 from qassay.reports.stretches import stretches
-from qassay.results import GateEstimate, Reconstruction, Result, StateEstimate, Verdict, claimed
+from qassay.results import GateEstimate, Reconstruction, Result, StateEstimate, Verdict
 from qassay.runs import running
 from qassay.runs.folder import installed_versions
 from qassay.runs.session import Session
@@ -71,19 +71,22 @@ def _plots(session: Session, result: Result) -> tuple[list[Plot], list[str]]:
     history, target = complete_rounds(dealt(session.history)), session.task.target
     if not history or target is None:
         return [], ["No round is complete yet, so there are no figures."]
-    bought = (session.history[:end] for end in range(1, len(history) + 1))
-    looks = [session.protocol.conclude(rounds, finished=False) for rounds in bought]
-    looks = [look for look in looks if claimed(look)[1] != (0, 1)] or looks
     quantity = "process fidelity" if isinstance(result, GateEstimate) else "fidelity"
-    plots = [figures.intervals(looks, quantity)]
+    if isinstance(result, GateEstimate) and result.method == Cycle.name:
+        plots = [figures.against_depth(Seen.of(as_drawn(history)).signals, result)]
+    else:
+        bought = (session.history[:end] for end in range(1, len(history) + 1))
+        plots = [
+            figures.intervals([session.protocol.conclude(each, finished=False) for each in bought], quantity)
+        ]
     if (seen := stretches(history)) is not None:
         plots.append(
             figures.against_time(
                 seen, result, f"bound on the {quantity}" if result.method == ConeBound.name else quantity
             )
         )
-    if isinstance(result, GateEstimate) and result.method == Cycle.name:
-        return [figures.against_depth(Seen.of(as_drawn(history)).signals, result), *plots], []
+    if result.method == Cycle.name:
+        return plots, []
     if isinstance(result, StateEstimate) and result.qubit_terms:
         found = [diagnosis.cone_terms(np.array(result.qubit_terms), history)]
     else:
