@@ -40,7 +40,8 @@ def by_interleaving(backend, seed, shots):
     experiment = InterleavedRB(CZGate(), (0, 1), LENGTHS, backend, num_samples=SAMPLES, seed=seed)
     circuits = 2 * SAMPLES * len(LENGTHS)
     experiment.analysis.set_options(plot=False)
-    data = experiment.run(shots=shots // circuits, seed_simulator=10**7 * seed).block_for_results()
+    # With a seed, Aer would give all its circuits the same random numbers, and spoil its error bars.
+    data = experiment.run(shots=shots // circuits).block_for_results()
     error = 1.25 * data.analysis_results("EPC", dataframe=True).iloc[0].value
     return shots // circuits * circuits, circuits, *(1 - error.n + np.array([0, -1.96, 1.96]) * error.s)
 
