@@ -13,7 +13,7 @@ from qassay import sdks
 from qassay.circuits import circuit_files
 from qassay.errors import InputError
 from qassay.targets import Gate, State, Target
-from qassay.targets.parsers import arrays, cores, generators, state_names
+from qassay.targets.parsers import arrays, cores, generators, kets, state_names
 
 _SUFFIXES = (*circuit_files.PARSERS, ".npy")
 _Loaded = TypeVar("_Loaded", bound=Target)
@@ -23,9 +23,10 @@ def state(source: Any) -> State:
     """The pure state that a device should make.
 
     Args:
-        source: A name such as "ghz:8"; the path of a .qasm, .stim, .npy or .npz file; stabilizer generators
-            such as "+XX,-ZZ"; a vector or pure density matrix with qubit 0 most significant; the list of an
-            MPS's cores; or a circuit or state of Qiskit, Cirq, Braket, pytket, stim, quimb or QuTiP.
+        source: A name such as "ghz:8"; bits such as "0110"; kets such as "|01> - i|10>"; the path of a
+            .qasm, .stim, .npy or .npz file; stabilizer generators such as "+XX,-ZZ"; a vector or pure density
+            matrix with qubit 0 most significant; the list of an MPS's cores; or a circuit or state of Qiskit,
+            Cirq, Braket, pytket, stim, quimb or QuTiP.
 
     Example:
         >>> qassay.state("+XX,-ZZ").vector().round(2).real
@@ -49,7 +50,7 @@ def gate(source: Any) -> Gate:
     """The unitary that a device should apply.
 
     Args:
-        source: A name such as "cx", "rx:0.5" or "qft:3"; the path of a .qasm, .stim or .npy file; a matrix
+        source: A name such as "cx", "rx:pi/2" or "qft:3"; the path of a .qasm, .stim or .npy file; a matrix
             with qubit 0 most significant; or a gate, circuit or operator of Qiskit, Cirq, Braket, pytket,
             stim or QuTiP.
 
@@ -126,9 +127,13 @@ def _from_text(text: str) -> State:
         return state_names.named_state(text)
     if pieces := generators.split(text):
         return generators.from_generators(pieces)
+    if kets.is_ket(text):
+        return kets.from_kets(text)
+    near = f" Did you mean {form}?" if (form := state_names.nearest_form(text)) else ""
     raise InputError(
-        f"{text[:80]!r} is not a target. Give a name ({', '.join(state_names.FORMS)}), a .qasm, .stim or "
-        ".npy file, or stabilizer generators such as +XX,+ZZ. For a gate, pass --gate or use qassay.gate."
+        f"{text[:80]!r} is not a target.{near} Give a name ({', '.join(state_names.FORMS)}), bits such as "
+        "0110, kets such as |01> - |10>, a .qasm, .stim or .npy file, or stabilizer generators such as "
+        "+XX,+ZZ. For a gate, pass --gate or use qassay.gate."
     )
 
 

@@ -87,3 +87,34 @@ def test_the_target_may_follow_the_counts(tmp_path, monkeypatch, capsys):
         assert json.loads(capsys.readouterr().out)["settings"] == 3
     with pytest.raises(SystemExit):
         main(["estimate", "--counts", "XX.json"])
+
+
+def test_percentages(capsys):
+    common = ["estimate", "-|01>+|10>", "--seed", 1]
+    typed = run_json(capsys, *common, "--confidence", "99.7%", "--epsilon", "5%", "--noise", "damp=7%")
+    assert typed == run_json(
+        capsys, *common, "--confidence", 0.997, "--epsilon", 0.05, "--noise", "damp=0.07"
+    )
+    assert qassay.verify("bell", fidelity="90 %", confidence="95%").threshold == 0.9
+    assert main(["estimate", "bell", "--confidence", "95"]) == 2
+    assert "write 95%" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "meant"),
+    [
+        ("estimate bell --shots 1000", "--max-shots  "),
+        ("estimate --shots=1000 bell", "--epsilon  "),
+        ("plan estimate bell --max_shots 5", "--max-shots  "),
+        ("estimate bell --conf 0.9", "--confidence  "),
+        ("verify bell --threshold 0.9", "--fidelity  "),
+        ("verify bell --backend aer", "--device  "),
+        ("report run -o page.html", "--output  "),
+        ("estimate --target bell", "write it after the command"),
+        ("analyze run --zebra", "qassay analyze --help"),
+    ],
+)
+def test_a_near_miss_points_to_the_flag(capsys, arguments, meant):
+    with pytest.raises(SystemExit, match="2"):
+        main(arguments.split())
+    assert meant in capsys.readouterr().err

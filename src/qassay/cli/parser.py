@@ -6,19 +6,28 @@ from collections.abc import Sequence
 from typing import Any
 
 from qassay import __version__
+from qassay.cli.near_misses import pointer
 from qassay.cli.repeats import NoiseFlag, Repeatable
 from qassay.papers import NAMES
+from qassay.support.arguments import share
 
 Parser = argparse.ArgumentParser
 
+_SIGNED_TARGET = r"-[IXYZ_][IXYZ_,+\- ]*|-[^-]*\|.*"
 _QUANTITIES = "purity, entropy:0,1, concurrence:0,1, negativity:0/1,2 or fidelity:STATE"
 
 
 def parse(argv: Sequence[str]) -> dict[str, Any]:
-    # Generators such as -XX,-ZZ would pass for a flag, but for the space.
-    words = [f" {word}" if re.fullmatch(r"-[IXYZ_][IXYZ_,+\- ]*", word) else word for word in argv]
+    # Generators such as -XX,-ZZ, and kets such as -|01>, would pass for a flag but for the space.
+    words = [f" {word}" if re.fullmatch(_SIGNED_TARGET, word) else word for word in argv]
     parser = build_parser()
-    arguments = vars(parser.parse_args(words))
+    known, unknown = parser.parse_known_args(words)
+    arguments = vars(known)
+    command = arguments.pop("parser")
+    if unknown:
+        flags = [word.partition("=")[0] for word in unknown if re.match("--?[A-Za-z]", word)]
+        why = pointer(flags[0], command) if flags else f"unrecognized arguments: {' '.join(unknown)}"
+        command.exit(2, f"error: {why}\n")
     if (
         arguments["command"] in ("estimate", "verify", "plan")
         and arguments.get("task") != "reconstruct"
@@ -99,6 +108,7 @@ def _command(commands: Any, name: str, summary: str) -> Parser:
         name, help=summary, description=summary, argument_default=argparse.SUPPRESS, allow_abbrev=False
     )
     command.register("action", None, Repeatable)
+    command.set_defaults(parser=command)
     command.add_argument("--json", action="store_true", help="print the result as JSON")
     return command
 
@@ -109,6 +119,13 @@ def _number(text: str) -> int | float:
         return int(text) if text.isdigit() else float(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
+
+
+def _share(text: str) -> float:
+    try:
+        return share(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 0.95 or 95%") from None
 
 
 def _indices(text: str) -> list[int]:
@@ -185,7 +202,7 @@ def _target_flags(command: Parser) -> None:
         "target",
         metavar="TARGET",
         nargs="?",
-        help="a name such as ghz:8, a .qasm, .stim, .npy or .npz file, or generators",
+        help="a name such as ghz:8, kets such as '|01> - |10>', a circuit or array file, or generators",
     )
     add("--gate", action="store_true", help="the target is a gate, such as cx, qft:3 or a circuit file")
 
@@ -203,7 +220,7 @@ def _readout_flags(command: Parser, has_interval: bool = True) -> None:
         add("--twirl", action="store_true", help="flip random qubits before readout, to allow for crosstalk")
         add(
             "--preparation-error",
-            type=float,
+            type=_share,
             metavar="P",
             help="a bound on each qubit's chance of starting wrong in the calibration",
         )
@@ -212,8 +229,8 @@ def _readout_flags(command: Parser, has_interval: bool = True) -> None:
 def _estimate_flags(command: Parser) -> None:
     _target_flags(command)
     add = command.add_argument
-    add("--epsilon", type=float, help="the interval's half-width (default 0.01)")
-    add("--confidence", type=float, help="the interval's coverage (default 0.95)")
+    add("--epsilon", type=_share, help="the interval's half-width (default 0.01)")
+    add("--confidence", type=_share, help="the interval's coverage (default 0.95)")
     add(
         "--method",
         help="auto (default), cycle for a Clifford gate without SPAM, flammia-liu, light-cone, two-design, "
@@ -223,16 +240,16 @@ def _estimate_flags(command: Parser) -> None:
     add("--in-order", action="store_true", help="a setting for each shot, so that the device may drift")
     _readout_flags(command)
     add("--shrinking-noise", action="store_true", help="assume that noise only shrinks Pauli expectations")
-    add("--truncate", type=float, metavar="BETA", help="drop small Paulis, for a bias of at most BETA")
+    add("--truncate", type=_share, metavar="BETA", help="drop small Paulis, for a bias of at most BETA")
     _run_flags(command)
 
 
 def _verify_flags(command: Parser) -> None:
     _target_flags(command)
     add = command.add_argument
-    add("--fidelity", type=float, help="the threshold (default 0.99)")
-    add("--confidence", type=float, help="one minus the chance of accepting wrongly (default 0.95)")
-    add("--expect", type=float, help="the fidelity that you expect, so that some failures are allowed")
+    add("--fidelity", type=_share, help="the threshold (default 0.99)")
+    add("--confidence", type=_share, help="one minus the chance of accepting wrongly (default 0.95)")
+    add("--expect", type=_share, help="the fidelity that you expect, so that some failures are allowed")
     add("--method", help="auto (default), stabilizers, generators or light-cone")
     add("--in-order", action="store_true", help="a setting for each copy, so that the copies may differ")
     add("--tests", metavar="FILE", help="a JSON list of your own tests")

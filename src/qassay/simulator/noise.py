@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from qassay.devices.answers import MAX_COUNT
 from qassay.errors import InputError
+from qassay.support.arguments import share
 
 # In the order in which they are written out.
 KINDS = (
@@ -148,11 +149,12 @@ def _read_label(label: str) -> tuple[str, int | None]:
 
 def _read_value(number: str, piece: str, name: str) -> Value:
     start, dots, end = number.partition("..")
+    read = float if name in _ANGLES + _TIMES else share
     try:
         # Three dots could be read in two ways.
         if dots and name in KINDS and "..." not in number:
-            return Ramp(float(start), float(end))
-        return float(number)
+            return Ramp(read(start), read(end))
+        return read(number)
     except ValueError:
         example = f"{name}=1000" if name in _TIMES else f"{name}=0.02, or {name}=0..0.02 for a range"
         raise InputError(

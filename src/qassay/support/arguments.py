@@ -2,6 +2,8 @@
 
 import numbers
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
+from decimal import Decimal
 from typing import Any
 
 from qassay.errors import InputError
@@ -9,13 +11,22 @@ from qassay.limits import MAX_SHOTS
 
 
 def real(name: str, value: Any, low: float, high: float, example: str, *, closed: bool = False) -> float:
-    """A number strictly inside a range, or with `closed` also at its lower end."""
+    """A number strictly inside a range, or with `closed` also at its lower end. It may be a percentage."""
+    with suppress(ValueError):
+        value = share(value) if isinstance(value, str) and "%" in value else value
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (is_number and (low < value < high or (closed and value == low))):
+        hint = f" For a percentage, write {float(value):g}%." if is_number and high == 1 < value < 100 else ""
         raise InputError(
-            f"{name} must be a number between {low:g} and {high:g}, such as {example}; got {value!r}."
+            f"{name} must be a number between {low:g} and {high:g}, such as {example}; got {value!r}.{hint}"
         )
     return float(value)
+
+
+def share(text: str) -> float:
+    """A number such as `0.95` or `95%`, which are the same to the last bit. Raises ValueError."""
+    number, is_percentage = text.strip().removesuffix("%"), text.strip().endswith("%")
+    return float(Decimal(repr(float(number))) / 100) if is_percentage else float(number)
 
 
 def whole(name: str, value: Any, least: int = 1, most: int = MAX_SHOTS) -> int:

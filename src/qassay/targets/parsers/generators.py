@@ -17,6 +17,8 @@ _GENERATOR = re.compile("[+-]?[IXYZ_]+")
 def split(text: str) -> list[str] | None:
     """The generators in one string such as `+XX,-ZZ`, or None if it does not begin with one."""
     pieces = text.replace("−", "-").replace(",", " ").split()
+    if len(pieces) > 1:  # a lone x or z is more likely a gate
+        pieces = [piece.upper() if _GENERATOR.fullmatch(piece.upper()) else piece for piece in pieces]
     return pieces if pieces and _GENERATOR.fullmatch(pieces[0]) else None
 
 

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from difflib import get_close_matches
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -29,23 +30,49 @@ _BELL_STATES: dict[str, _Gates] = {
     "psi+": [("x", (1,))],
     "psi-": [("x", (1,)), ("z", (0,))],
 }
+_GREEK = str.maketrans({"φ": "phi", "ϕ": "phi", "ψ": "psi", "⁺": "+", "⁻": "-", "−": "-", "×": "x"})
+_FROM_ZERO = {"Z+": "", "Z-": "x", "X+": "h", "X-": "xh", "Y+": "hs", "Y-": "xhs"}
+
+
+def _parts(text: str) -> tuple[str, str | None]:
+    """The family and what follows it, in the usual spelling: `GHZ4` is `ghz:4`, and `Ψ+` is `bell:psi+`."""
+    plain = text.lower().translate(_GREEK).strip()
+    if plain in _BELL_STATES:
+        return "bell", plain
+    if joined := re.fullmatch(r"([a-z]+)[ _-]?([0-9][0-9x, ]*)", plain):
+        return joined[1], joined[2]
+    family, colon, rest = (part.strip() for part in plain.partition(":"))
+    return family, rest if colon else None
 
 
 def is_name(text: str) -> bool:
     """Whether text begins as a name does, even if its numbers are wrong."""
-    return text.partition(":")[0].strip().lower() in _FAMILIES
+    return _parts(text)[0] in (*_FAMILIES, "graph") or re.fullmatch("[01]+", text.strip()) is not None
+
+
+def nearest_form(text: str) -> str | None:
+    """How the name is written that some text nearly is."""
+    near = get_close_matches(_parts(text[:60])[0], _FAMILIES, 1)
+    return _FAMILIES[near[0]][0] if near else None
 
 
 def named_state(text: str) -> State:
     """The state called, for example, `ghz:8`."""
-    family, colon, rest = (part.strip() for part in text.lower().partition(":"))
-    if family == "bell" and colon:
+    family, rest = _parts(text)
+    if family.isdigit():
+        label = f"|{family}>" if len(family) <= 60 else "a bit string"
+        return product_state(["Z" + "+-"[int(bit)] for bit in family]).named(label)
+    if family == "bell" and rest is not None:
         if rest not in _BELL_STATES:
             names = ", ".join(f"bell:{name}" for name in _BELL_STATES)
             raise InputError(f"{text[:60]!r} is not a state's name. Write one of {names}; bell is the first.")
         return _bell(rest).named(f"bell:{rest}")
+    if family == "graph":
+        return _from_edges(text, rest or "")
+    if family == "cluster" and (sides := re.fullmatch("([0-9]{1,9}) ?x ?([0-9]{1,9})", rest or "")):
+        return _grid(int(sides[1]), int(sides[2])).named(f"cluster:{int(sides[1])}x{int(sides[2])}")
     form, build = _FAMILIES[family]
-    pieces = [piece.strip() for piece in rest.split(",")] if colon else []
+    pieces = [] if rest is None else [piece.strip() for piece in rest.split(",")]
     wanted = len(re.findall("[:,]", form))
     if len(pieces) != wanted or not all(re.fullmatch("[0-9]{1,40}", piece) for piece in pieces):
         hint = ", with whole numbers that are not negative" if wanted else ""
@@ -53,7 +80,47 @@ def named_state(text: str) -> State:
     numbers = [int(piece) for piece in pieces]
     if numbers:
         limits.check_qubits(numbers[0])
-    return build(*numbers).named(family + colon + ",".join(map(str, numbers)))
+    return build(*numbers).named(family + ":" * bool(numbers) + ",".join(map(str, numbers)))
+
+
+def product_state(inputs: list[str]) -> State:
+    """Of Pauli eigenstates, such as `Z+` and `X-`."""
+    limits.check_qubits(len(inputs))
+    gates: _Gates = [(name, (qubit,)) for qubit, each in enumerate(inputs) for name in _FROM_ZERO[each]]
+    return _clifford(len(inputs), gates)
+
+
+def _from_edges(text: str, listed: str) -> State:
+    pairs = [re.fullmatch("([0-9]{1,9}) *- *([0-9]{1,9})", each.strip()) for each in listed.split(",")]
+    edges = [tuple(sorted(map(int, pair.groups()))) for pair in pairs if pair]
+    if len(set(edges)) < len(pairs) or any(first == last for first, last in edges):
+        raise InputError(
+            f"{text[:60]!r} is not a graph. List each edge once, between two qubits: graph:0-1,1-2,2-0."
+        )
+    qubits = max(map(max, edges)) + 1
+    limits.check_qubits(qubits)
+    spelt = ",".join(f"{first}-{last}" for first, last in edges)
+    target = _graph(qubits, edges).named(f"graph:{spelt}" if len(spelt) <= 60 else "a graph state")
+    if min(map(min, edges)):
+        target.cautions = (
+            "Qubits count from 0, and the graph has no edge at qubit 0. It is taken to be |+⟩.",
+        )
+    return target
+
+
+def _grid(rows: int, columns: int) -> State:
+    """The qubits go row by row. The edges come in four layers, each of which can run at once."""
+    limits.check_qubits(rows * columns)
+    sites, edges = np.arange(rows * columns).reshape(rows, columns), []
+    for lines in (sites, sites.T):
+        for layer in (0, 1):
+            ends = (lines[:, layer:-1:2].ravel().tolist(), lines[:, layer + 1 :: 2].ravel().tolist())
+            edges += list(zip(*ends, strict=True))
+    return _graph(rows * columns, edges)
+
+
+def _graph(qubits: int, edges: Sequence[tuple[int, ...]]) -> State:
+    return _clifford(qubits, [*(("h", (qubit,)) for qubit in range(qubits)), *(("cz", e) for e in edges)])
 
 
 def _ghz(qubits: int) -> State:
@@ -62,12 +129,6 @@ def _ghz(qubits: int) -> State:
 
 def _bell(name: str) -> State:
     return _clifford(2, [("h", (0,)), ("cx", (0, 1)), *_BELL_STATES[name]])
-
-
-def _cluster(qubits: int) -> State:
-    gates: _Gates = [("h", (qubit,)) for qubit in range(qubits)]
-    gates += [("cz", (qubit, qubit + 1)) for layer in (0, 1) for qubit in range(layer, qubits - 1, 2)]
-    return _clifford(qubits, gates)
 
 
 def _dicke(qubits: int, weight: int) -> State:
@@ -131,7 +192,8 @@ _FAMILIES: dict[str, tuple[str, Callable[..., State]]] = {
     "ghz": ("ghz:N", _ghz),
     "w": ("w:N", partial(_dicke, weight=1)),
     "dicke": ("dicke:N,K", _dicke),
-    "cluster": ("cluster:N", _cluster),
+    "cluster": ("cluster:N", partial(_grid, 1)),
+    "plus": ("plus:N", partial(_graph, edges=())),
     "haar": ("haar:N,SEED", _haar),
 }
-FORMS = tuple(form for form, _ in _FAMILIES.values())
+FORMS = (*(form for form, _ in _FAMILIES.values()), "graph:0-1,1-2")
