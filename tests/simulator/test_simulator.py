@@ -171,7 +171,7 @@ def test_noise_text_round_trips():
     [
         ({"noise": "depolarise=0.1"}, "not a kind of noise.*depolarize"),
         ({"noise": "damp"}, "needs a plain number"),
-        ({"noise": "damp=2%"}, "needs a plain number"),
+        ({"noise": "rotate=2%"}, "needs a plain number"),
         ({"noise": "damp=1.5"}, "not a probability"),
         ({"noise": "readout=-0.1"}, "not a probability"),
         ({"noise": "rotate=nan"}, "not a finite number"),
