@@ -6,7 +6,7 @@ from typing import Any, Literal, TypedDict, Unpack, cast, overload
 from qassay import loading
 from qassay.api.shared import carry_out, readout_option, task_for
 from qassay.errors import InputError
-from qassay.experiment.options import Axes, Drawn, GateMethod, Leakage, StateMethod
+from qassay.experiment.options import Axes, Drawn, GateMethod, Leakage, StateMethod, UpTo
 from qassay.protocols.counts.projector_plan import METHOD as PROJECTORS
 from qassay.readers import BitOrder, CountsFormat, Reading
 from qassay.results import GateEstimate, StateEstimate
@@ -37,6 +37,7 @@ class _Keywords(TypedDict, total=False):
     measured: Sequence[int] | None
     leakage: Leakage | None
     drawn: Drawn | None
+    up_to: UpTo | None
 
 
 # The overloads tell an editor which result comes back.
@@ -99,6 +100,7 @@ def estimate(
     measured: Sequence[int] | None = None,
     leakage: Leakage | None = None,
     drawn: Drawn | None = None,
+    up_to: UpTo | None = None,
 ) -> StateEstimate | GateEstimate:
     """Estimate a fidelity, with an interval that is guaranteed for every state and any number of shots.
 
@@ -142,6 +144,8 @@ def estimate(
         leakage: Where the digit 2 marks a leaked or lost qubit: "fail" scores its shot as orthogonal to the
             target, and "discard" post-selects. For counts and for a device function.
         drawn: Your word that the counts' settings were drawn uniformly: "pauli", "haar" or "stabilizers".
+        up_to: Judge the target after the best Z rotations of its qubits, "phases", or the best rotations
+            about any axes, "local". Some of the shots choose them, and the result names them.
 
     Returns:
         A `StateEstimate` with `fidelity` and `interval`, or a `GateEstimate` with `process_fidelity` and
@@ -182,6 +186,7 @@ def estimate(
         preparation_error=preparation_error,
         in_order=in_order,
         axes=axes,
+        up_to=up_to,
     )
 
     return cast(StateEstimate | GateEstimate, carry_out(task, device, noise, seed, run, counts, reading))

@@ -1,4 +1,4 @@
-"""The functions that work on a run folder: `plan`, `analyze`, `export` and `report`."""
+"""The functions that work on a run folder: `plan`, `analyze` and `export`."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -10,7 +10,7 @@ from qassay import loading
 from qassay.api.shared import NO_COUNTS, readout_option, reconstruction_task, warn_unused
 from qassay.errors import InputError
 from qassay.experiment.claim import VerifyMethod
-from qassay.experiment.options import Axes, GateMethod, Leakage, StateMethod
+from qassay.experiment.options import Axes, GateMethod, Leakage, StateMethod, UpTo
 from qassay.experiment.request import ReconstructMethod
 from qassay.experiment.rounds import shots_planned
 from qassay.experiment.settings import distinct
@@ -26,7 +26,6 @@ from qassay.support import files
 from qassay.support.arguments import one_of, whole
 
 TaskName = Literal["estimate", "verify", "reconstruct"]
-FigureFormat = Literal["pdf", "svg", "png"]
 _NOT_OPTIONS = ("task", "target", "gate", "run", "seed", "bit_order", "unknown")
 
 
@@ -62,6 +61,7 @@ def plan(
     window: int | None = None,
     leakage: Leakage | None = None,
     axes: Axes | None = None,
+    up_to: UpTo | None = None,
     **unknown: Never,
 ) -> Plan:
     """The expected cost of a task, before any shot is spent. An option that is None has the task's default.
@@ -76,7 +76,7 @@ def plan(
         axes: As for the task's own function. A plan is for a laboratory, so it takes "any" only if you give
             it.
         confidence, in_order, twirl, preparation_error: As for `estimate` and `verify`.
-        epsilon, max_settings, shrinking_noise, truncate, bit_order: As for `estimate`.
+        epsilon, max_settings, shrinking_noise, truncate, bit_order, up_to: As for `estimate`.
         fidelity, expect, tests: As for `verify`.
         qubits, max_bond, window: As for `reconstruct`.
         unknown: Any other keyword is refused, with a list of the task's own.
@@ -205,35 +205,3 @@ def export(
         for path, setting in zip(paths, pending.settings, strict=True):
             files.write_text(path, f"{text_of(setting)}\n// shots: {setting.shots}\n")
         return paths
-
-
-def report(
-    run: str | Path,
-    output: str | Path = "report.html",
-    *,
-    figures: Folder = None,
-    format: FigureFormat = "pdf",
-) -> list[Path]:
-    """Write a run's report as one HTML file.
-
-    Args:
-        run: The folder that `plan` or a task made.
-        output: The HTML file.
-        figures: A folder in which to write each figure too.
-        format: That of those figures: "pdf", "svg" or "png".
-
-    Returns:
-        The paths written.
-
-    Example:
-        >>> _ = qassay.estimate("bell", epsilon=0.1, run="run")
-        >>> qassay.report("run", "bell.html")[0].name
-        'bell.html'
-    """
-    from qassay.reports import writing
-
-    one_of("format", format, get_args(FigureFormat))
-    if figures is None and format != "pdf":
-        warn_unused("no folder was given as figures", format=format)
-    with Session.open(run) as session:
-        return writing.write_report(session, Path(output), None if figures is None else Path(figures), format)

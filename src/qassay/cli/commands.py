@@ -101,8 +101,14 @@ def _export(arguments: dict[str, Any], console: Console) -> int:
     return 0
 
 
+def _diagnose(arguments: dict[str, Any], console: Console) -> int:
+    console.show(qassay.diagnose(**arguments))
+    return 0
+
+
 def _report(arguments: dict[str, Any], console: Console) -> int:
-    console.show_files(qassay.report(**arguments))
+    runs = arguments.pop("run")
+    console.show_files(qassay.report(runs if len(runs) > 1 else runs[0], **arguments))
     return 0
 
 
@@ -157,6 +163,7 @@ def _unused_state_file() -> str:
 
 _COMMANDS: dict[str, Callable[[dict[str, Any], Console], int]] = {
     "analyze": _analyze,
+    "diagnose": _diagnose,
     "export": _export,
     "report": _report,
     "reproduce": _reproduce,

@@ -90,8 +90,12 @@ def build_parser() -> Parser:
     _measured_flag(export)
     export.add_argument("--qasm", type=int, choices=[2, 3], help="the version of OpenQASM (default 2)")
 
-    report = _command(commands, "report", "write a run's report as one HTML file")
-    report.add_argument("run", metavar="DIR", help="the run's folder")
+    diagnose = _command(commands, "diagnose", "say why a run's fidelity is low, by a model of simple faults")
+    diagnose.add_argument("run", metavar="DIR", help="the run's folder")
+
+    report = _command(commands, "report", "write a run's report as one HTML file, or compare several runs")
+    report.add_argument("run", metavar="RUN", nargs="+", help="a run's folder, or a result saved with --json")
+    report.add_argument("--against", metavar="WHAT", help="width, or a number for each run: delay_us=0,10,20")
     report.add_argument("--output", metavar="FILE", help="the HTML file (default report.html)")
     report.add_argument("--figures", metavar="DIR", help="also write each figure into this folder")
     report.add_argument("--format", choices=["pdf", "svg", "png"], help="of those figures (default pdf)")
@@ -238,6 +242,9 @@ def _estimate_flags(command: Parser) -> None:
     )
     add("--max-settings", type=_number, metavar="N", help="the most distinct settings of the whole run")
     add("--in-order", action="store_true", help="a setting for each shot, so that the device may drift")
+    add(
+        "--up-to", choices=["phases", "local"], help="judge the target after the best rotations of its qubits"
+    )
     _readout_flags(command)
     add("--shrinking-noise", action="store_true", help="assume that noise only shrinks Pauli expectations")
     add("--truncate", type=_share, metavar="BETA", help="drop small Paulis, for a bias of at most BETA")

@@ -11,6 +11,7 @@ from qassay.support.arguments import one_of, real, whole
 Axes = Literal["any", "pauli"]
 Leakage = Literal["fail", "discard"]
 Drawn = Literal["pauli", "haar", "stabilizers"]
+UpTo = Literal["phases", "local"]
 StateMethod = Literal["auto", "flammia-liu", "light-cone"]
 GateMethod = Literal["auto", "flammia-liu", "two-design", "classical", "cycle"]
 
@@ -117,6 +118,7 @@ class Goal(Guarantee):
     max_settings: int | None = None
     shrinking_noise: bool = False
     truncate: float = 0.0
+    up_to: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -126,6 +128,13 @@ class Goal(Guarantee):
         self.shrinking_noise = bool(self.shrinking_noise)
         if self.max_settings is not None:
             self.max_settings = whole("max_settings", self.max_settings)
+        if self.up_to is not None:
+            one_of("up_to", self.up_to, get_args(UpTo))
+            if self.method in ("cycle", "projectors"):
+                remedy = (
+                    "Give up_to with the counts" if self.method == "projectors" else "Leave one of them out"
+                )
+                raise InputError(f"The method {self.method} cannot be planned with up_to. {remedy}.")
         if self.in_order and self.readout:
             raise InputError(
                 "in_order allows for any drift, but a correction needs a readout that stays as it was "

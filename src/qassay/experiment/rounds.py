@@ -104,6 +104,14 @@ class Shuffle(Stored, kind="shuffle"):
 
 
 @dataclass(frozen=True, eq=False)
+class Turned(Stored, kind="turned"):
+    """Under `up_to`, the rotations that the round's claim is about."""
+
+    rotations: np.ndarray  # (qubits, 3) each axis times its angle
+    bases: np.ndarray | None = None  # the packed bases of the drawn rows, if their axes were turned too
+
+
+@dataclass(frozen=True, eq=False)
 class Round(Stored, kind="round"):
     settings: tuple[Setting, ...] = ()
     scorer: Scorer | None = None
@@ -113,6 +121,7 @@ class Round(Stored, kind="round"):
     # Each row's block, if there are several. Blocks are measured in increasing order, and one's rows in any.
     blocks: np.ndarray | None = None
     shuffle: Shuffle | None = None
+    turned: Turned | None = None
 
     @cached_property
     def shots(self) -> np.ndarray:

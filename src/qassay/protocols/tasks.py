@@ -11,12 +11,12 @@ from qassay.errors import InputError
 from qassay.experiment import Claim, Goal, Request
 from qassay.experiment.claim import CountsClaim
 from qassay.experiment.options import CountsGoal, Options
+from qassay.protocols.aligned.protocol import estimation
+from qassay.protocols.aligned.splitting import of_counts
 from qassay.protocols.base import Protocol
 from qassay.protocols.buying import Buying
 from qassay.protocols.checks.protocol import Checked
 from qassay.protocols.counts.projector_plan import ProjectorPlan
-from qassay.protocols.counts.protocol import ExistingCounts
-from qassay.protocols.estimate.protocol import Estimation
 from qassay.protocols.passes import Interleaved
 from qassay.protocols.readout import calibration
 from qassay.protocols.reconstruct.calibrated import tomography
@@ -31,11 +31,11 @@ PROJECTOR_PLAN = "projector-counts"
 
 # Run folders store these names.
 _KINDS: dict[str, tuple[type[Options], Callable[[Any, Any], Protocol]]] = {
-    "estimate": (Goal, Estimation),
+    "estimate": (Goal, estimation),
     "verify": (Claim, Verification),
     "reconstruct": (Request, tomography),
     "reconstruct-counts": (Request, TomographyOfCounts),
-    "counts": (CountsGoal, ExistingCounts),
+    "counts": (CountsGoal, of_counts),
     "verify-counts": (CountsClaim, VerificationOfCounts),
     PROJECTOR_PLAN: (Goal, ProjectorPlan),
 }

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 from qassay.results.base import Result
-from qassay.support.wording import Interval, Rows, claim, counted, percent, round_down
+from qassay.results.rotations import rotations_named
+from qassay.support.wording import Interval, Rows, claim, concise, counted, percent, round_down
 
 Decision = Literal["accept", "reject", "inconclusive"]
 
@@ -13,21 +14,41 @@ Decision = Literal["accept", "reject", "inconclusive"]
 @dataclass(frozen=True, kw_only=True)
 class Estimated(Result):
     confidence: float
+    standard_error: float | None = None
     missing_settings: tuple[str, ...] = ()
     raw_fidelity: float | None = None
     raw_interval: Interval | None = None
     preparation_sensitivity: float | None = None
     averaged_shots: int | None = None
     axis_sensitivity: float | None = None
+    up_to: str | None = None
+    rotations: tuple[tuple[float, ...], ...] | None = None
+    aligning_shots: int | None = None
 
     def without_claim(self) -> Self:
         return replace(
-            self, raw_fidelity=None, raw_interval=None, preparation_sensitivity=None, axis_sensitivity=None
+            self,
+            standard_error=None,
+            raw_fidelity=None,
+            raw_interval=None,
+            preparation_sensitivity=None,
+            axis_sensitivity=None,
         )
 
     def _qualifiers(self, label: str) -> Rows:
         """`label` is that of the fidelity without readout correction."""
         rows = []
+        if (value := claimed(self)[0]) is not None and self.standard_error is not None:
+            short = concise(value, self.standard_error)
+            rows.append(("for a paper", f"{short}, with one standard error; only the interval is guaranteed"))
+        if self.up_to is not None:
+            found = (
+                "not yet chosen"
+                if self.rotations is None
+                else f"the target after {rotations_named(self.rotations)}"
+            )
+            shots = f", chosen by {self.aligning_shots:,} of the shots" if self.aligning_shots else ""
+            rows.append((f"up to {self.up_to}", found + shots))
         if self.averaged_shots:
             rows.append(("averaged over", f"the last {self.averaged_shots:,} shots"))
         if self.raw_interval is not None:
@@ -62,6 +83,7 @@ class StateEstimate(Estimated):
     Attributes:
         interval, confidence: The interval holds the fidelity with at least this probability.
         fidelity: The best value, or None where the counts only bound it.
+        standard_error: Its usual error bar, which is narrower than the interval and has no guarantee.
         unclipped_fidelity: The mean score, which may lie outside [0, 1].
         entangled: Whether the lower end proves genuine multipartite entanglement.
         raw_fidelity, raw_interval: Under readout correction, the same without it.
@@ -71,6 +93,8 @@ class StateEstimate(Estimated):
         axis_sensitivity: On free axes, about the most that a milliradian of error in each can move the
             fidelity.
         missing_settings: Settings that would turn bounds into a value.
+        up_to, rotations, aligning_shots: Under `up_to`, the claim is about the target followed by these
+            rotations: for each qubit, its axis (x, y, z) times its angle. So many of the shots chose them.
         qubit_terms: Each qubit's term of a light-cone bound, which is 1 minus their sum.
     """
 
@@ -100,6 +124,7 @@ class GateEstimate(Estimated):
     Attributes:
         process_interval, average_interval, confidence: Both intervals hold with at least this probability.
         process_fidelity, average_fidelity: The best values, or None where the counts only bound them.
+        standard_error: The usual error bar of the process fidelity. It is narrower, and has no guarantee.
         unclipped_process_fidelity: The mean score, which may lie outside [0, 1].
         diamond_bound: A bound on the diamond distance, from 0 to 2.
         depth: Under the method "cycle", the repeats of a sequence. The fidelities are those of one repeat,
@@ -113,6 +138,8 @@ class GateEstimate(Estimated):
         axis_sensitivity: On free axes, about the most that a milliradian of error in each can move the
             fidelity.
         missing_settings: Settings that would turn bounds into a value.
+        up_to, rotations, aligning_shots: Under `up_to`, the claim is about the target followed by these
+            rotations: for each qubit, its axis (x, y, z) times its angle. So many of the shots chose them.
     """
 
     process_fidelity: float | None

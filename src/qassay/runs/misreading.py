@@ -1,4 +1,4 @@
-"""Notice counts with qubit 0 at the wrong end, or R and L swapped, which make a good device look poor."""
+"""Notice what makes a good device look poor: qubit 0 at the wrong end, R and L swapped, or another target."""
 
 from dataclasses import replace
 from functools import partial
@@ -8,6 +8,7 @@ import numpy as np
 from qassay.experiment import History, Measured, Request, Setting, axes
 from qassay.experiment.settings import ParitySetting
 from qassay.limits import MAX_DENSE_FIT_QUBITS
+from qassay.protocols.aligned.relatives import near_relative
 from qassay.protocols.checks.protocol import is_refuted
 from qassay.protocols.reconstruct.direct import from_same_counts
 from qassay.results import Reconstruction, Result, StateEstimate, Verdict, claimed
@@ -85,6 +86,15 @@ def misreadings(session: Session, result: Result, used: str, has_outcomes: bool 
         f"With the bits reversed, {gain}. If qubit 0 stands at the other end of these counts, give the same "
         f"files again with the bit order {best!r}, or reverse the device's outcomes."
     ]
+
+
+def mistaken_target(session: Session, result: Result) -> list[str]:
+    target, options = session.task.target, session.task.options
+    is_judged = result.status != "more" and result.contradiction != "gross" and options.method != "cycle"
+    if not (is_judged and isinstance(target, State | Gate)) or getattr(options, "up_to", None):
+        return []
+    most = 1.0 if isinstance(result, Verdict) else _ends(result)[1]
+    return near_relative(target, session.history, most)
 
 
 def _conjugated(history: History) -> History:

@@ -17,15 +17,19 @@ from qassay.protocols.tasks import PROJECTOR_PLAN, Task
 from qassay.readers import Reading
 from qassay.readers.counts_table import CountsTable
 from qassay.results import Reconstruction, Result, claimed
+from qassay.results.claims import Estimated
+from qassay.results.restoring import restored
 from qassay.runs import intake, leakage
 from qassay.runs.defaults import suited
 from qassay.runs.driver import collect_earlier_jobs, drive
+from qassay.runs.folder import RESULT
 from qassay.runs.lookup import SIMULATOR, SimulatedDevice, as_device
-from qassay.runs.misreading import misreadings
+from qassay.runs.misreading import misreadings, mistaken_target
+from qassay.runs.review import recent
 from qassay.runs.session import Pending, Session
 from qassay.simulator.device import Simulator
 from qassay.simulator.noise import Noise
-from qassay.support import notices
+from qassay.support import files, notices
 from qassay.targets import Target
 
 Folder = str | Path | None
@@ -130,7 +134,7 @@ def _tried(task: Task, table: CountsTable) -> Result:
     # Another reading may mend the counts, and a program that tries both in turn must go on.
     if (refusals := [text for text in result.warnings if text.startswith(NO_CLAIM)]) and not advice:
         raise InputError(f"{table.name}: {refusals[0]}")
-    return warned(result, (*table.warnings, *advice))
+    return warned(result, (*table.warnings, *(advice or mistaken_target(trial, result))))
 
 
 def on_files(session: Session, sources: Sequence[Any], reading: Reading) -> Result:
@@ -168,16 +172,20 @@ def finish(
 ) -> Result:
     """`bit_order` is that which the outcomes were read in, where somebody else's code wrote them."""
     result = _with_origin(session, session.result())
-    if bit_order is not None:
-        given = (*given, *misreadings(session, result, bit_order))
-    result = warned(result, given)
+    advice = [] if bit_order is None else misreadings(session, result, bit_order)
+    result = warned(result, (*given, *(advice or mistaken_target(session, result))))
     if simulator is not None:
         if session.task.is_target(simulator.target):
             shots = sum(
                 each.counts.total for each in session.history if not calibration.is_calibration(each.round)
             )
-            claimed_shots = getattr(result, "averaged_shots", None) or shots
-            result = replace(result, true_fidelity=simulator.fidelity(last=claimed_shots or None))
+            rotations = None
+            if isinstance(result, Estimated):
+                shots, rotations = (
+                    result.averaged_shots or shots - (result.aligning_shots or 0),
+                    result.rotations,
+                )
+            result = replace(result, true_fidelity=simulator.fidelity(shots or None, rotations))
         if isinstance(result, Reconstruction) and result.state is not None:
             result = replace(result, true_distance=simulator.distance(result.state))
     return _publish(session, result)
@@ -189,14 +197,10 @@ def latest(session: Session) -> Result:
     stored = session.folder.result()
     is_current = stored.get("shots") == shots_used(session.history)
     if is_current and stored.get("state") and (path := session.folder.path / STATE_FILE).exists():
-        known: dict[str, Any] = {
-            name: tuple(value) if isinstance(value, list) else value for name, value in stored.items()
-        }
-        known.update(state=mixed.MatrixProductOperator.load(path), state_file=None)
-        if known.get("transfer_matrix"):
-            known["transfer_matrix"] = tuple(map(tuple, known["transfer_matrix"]))
-        known.setdefault("target", session.task.target and session.task.target.description)
-        return Reconstruction(**known)
+        with files.reading(session.folder.path / RESULT):
+            known = restored({"target": session.task.target and session.task.target.description} | stored)
+        assert isinstance(known, Reconstruction)
+        return replace(known, state=mixed.MatrixProductOperator.load(path), state_file=None)
     return _as_stored(session)
 
 
@@ -211,7 +215,8 @@ def _as_stored(session: Session) -> Result:
 
 
 def warned(result: Result, given: Iterable[str]) -> Result:
-    return replace(result, warnings=tuple(dict.fromkeys((*given, *result.warnings))))
+    warnings = tuple(dict.fromkeys((*given, *result.warnings)))
+    return recent.keep(replace(result, warnings=warnings), recent.behind(result))
 
 
 def _with_origin(session: Session, result: Result) -> Result:
@@ -242,7 +247,7 @@ def _publish(session: Session, result: Result) -> Result:
     if session.folder is not None and isinstance(result, Reconstruction):
         result = saved(result, session.folder.path / STATE_FILE)
     session.publish(result)
-    return result
+    return recent.keep(result, recent.Taken.of(session))
 
 
 def seed_warnings(session: Session, seed: int | None) -> tuple[str, ...]:

@@ -75,12 +75,15 @@ class Simulator:
         """Whether the noise changes with time."""
         return self.noise.drifts
 
-    def fidelity(self, last: int | None = None) -> float | None:
+    def fidelity(
+        self, last: int | None = None, rotations: Sequence[Sequence[float]] | None = None
+    ) -> float | None:
         """The exact fidelity of the noisy state or process before readout, or None if out of reach.
 
         Under drift it is the mean over the shots of the target so far, or over the `last` so many of them.
+        With the `rotations` of a result, it is to the target after those.
         """
-        return self._truth.fidelity(last)
+        return self._truth.fidelity(last, None if rotations is None else np.array(rotations, float))
 
     def distance(self, fitted: MatrixProductOperator) -> float | None:
         """D from the noisy state to a reconstruction, or None if it has drifted or its bond is too large."""

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from qassay.algebra.tensors import mpo
 from qassay.errors import InputError
@@ -30,13 +31,17 @@ class Truth:
         if shots:
             self._taken.append((step, shots))
 
-    def fidelity(self, last: int | None) -> float | None:
+    def fidelity(self, last: int | None, rotations: np.ndarray | None = None) -> float | None:
+        """To the target, or to the target after a rotation of each qubit."""
         if last is not None and (not isinstance(last, int | np.integer) or last < 1):
             raise InputError(f"last={last!r} is not a number of shots. Give an integer from 1 up.")
         shares, terms = self._shares(last), []
         with progress("Finding the true fidelity", len(shares)) as bar:
             for step, share in shares:
                 transfers = self._transfers(step)
+                if rotations is not None:
+                    transfers = transfers.copy()
+                    transfers[:, 1:] = Rotation.from_rotvec(-rotations).as_matrix() @ transfers[:, 1:]
                 if (key := transfers.tobytes()) not in self._fidelities:
                     self._fidelities[key] = self._fidelity_after(transfers)
                 if (fidelity := self._fidelities[key]) is None:

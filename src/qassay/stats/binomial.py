@@ -51,3 +51,7 @@ def clopper_pearson(
         np.where(failures > 0, betaincinv(failures, trials - failures + 1, alpha / 2), 0.0),
         np.where(failures < trials, betainccinv(failures + 1, trials - failures, alpha / 2), 1.0),
     )
+
+
+def standard_error(rate: float, trials: float) -> float:
+    return float(np.sqrt(rate * (1 - rate) / trials))

@@ -59,6 +59,12 @@ class PoissonRatio:
         scale = float(self.denominator @ signal)
         return float(self.numerator @ signal) / scale if scale > 0 else None
 
+    def standard_error(self) -> float | None:
+        if (value := self.value()) is None:
+            return None
+        spread = np.sqrt(self.counts @ (self.numerator - value * self.denominator) ** 2)
+        return float(spread / (self.denominator @ (self.counts - self.background)))
+
     def lower_bound(self, alpha: float) -> float:
         """The least ratio from −1 to 2 that its own test does not reject."""
         if not (total := float(self.counts.sum())):

@@ -40,6 +40,17 @@ class Strata:
     def mean(self) -> float:
         return self.constant + float(self.times @ (self.values / self.sizes[self.group]))
 
+    def standard_error(self, alpha: float) -> float:
+        """Of the mean. A shared error counts as a normal one that would cost a bound at `alpha` as much."""
+        sizes = self.sizes
+        means = np.bincount(self.group, self.times * self.values, len(sizes)) / sizes
+        squares = np.bincount(self.group, self.times * (self.values - means[self.group]) ** 2, len(sizes))
+        guessed = np.median(self.guessed_variances, axis=0)  # where one observation shows no spread
+        variances = np.where(sizes > 1, squares / np.maximum(sizes - 1, 1), guessed) / sizes
+        if self.families is not None:
+            variances = np.sqrt(np.bincount(self.families, variances)).sum() ** 2
+        return float(np.sqrt(variances.sum() + (0 if self.shared is None else self.shared.variance(alpha))))
+
     def lower_bound(self, alpha: float) -> float:
         """Averages the wealth of two constant bets for each guess, since counts have lost their order."""
         sizes, nats, alternatives = self.sizes, 1 - math.log(alpha), []

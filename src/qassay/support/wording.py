@@ -9,12 +9,18 @@ Rows = list[tuple[str, str]]
 
 
 def claim(value: float | None, interval: Interval, confidence: float) -> str:
-    """An interval in words, rounded outwards so that the printed claim is never the stronger one."""
-    low, high = interval
-    digits = min(10, max(3, 2 - math.floor(math.log10(max(high - low, 1e-10)))))
-    ends = f"[{round_down(low, digits)}, {math.ceil(high * 10**digits) / 10**digits:.{digits}f}]"
-    middle = "within" if value is None else f"{value:.{digits}f}, in"
-    return f"{middle} {ends} at {percent(confidence)} confidence"
+    middle = "within" if value is None else f"{value:.{_digits(interval)}f}, in"
+    return f"{middle} {ends(interval)} at {percent(confidence)} confidence"
+
+
+def ends(interval: Interval) -> str:
+    """Rounded outwards, so that the printed claim is never the stronger one."""
+    (low, high), digits = interval, _digits(interval)
+    return f"[{round_down(low, digits)}, {math.ceil(high * 10**digits) / 10**digits:.{digits}f}]"
+
+
+def _digits(interval: Interval) -> int:
+    return min(10, max(3, 2 - math.floor(math.log10(max(interval[1] - interval[0], 1e-10)))))
 
 
 def round_down(value: float, digits: int) -> str:
@@ -65,3 +71,16 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 def money(amount: float) -> str:
     """In the user's own currency, whose smallest coin is unknown."""
     return f"{amount:,.2f}" if amount >= 1 else f"{amount:.3g}"
+
+
+def concise(value: float, error: float) -> str:
+    """A value with its error in the last digits, as 0.921(10). An error from 25 up keeps one digit."""
+    digits = 1 - math.floor(math.log10(max(error, 1e-12)))
+    digits = max(digits - (round(error * 10**digits) >= 25), 1)
+    return f"{value:z.{digits}f}({max(round(error * 10**digits), 1)})"
+
+
+def qubits_named(qubits: Sequence[int]) -> str:
+    if len(qubits) > 2 and qubits[-1] - qubits[0] == len(qubits) - 1:
+        return f"qubits {qubits[0]} to {qubits[-1]}"
+    return f"qubit{'s' * (len(qubits) > 1)} {listed(map(str, qubits), 8)}"

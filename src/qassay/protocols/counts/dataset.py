@@ -40,7 +40,7 @@ class Dataset:
         """Strata with a group for each setting, made safe for means that share shots or were rounded."""
         if not self.is_parity.any():
             return strata
-        return replace(strata, families=_families(self), unsure=self.rounding)
+        return replace(strata, families=sharing_families(self), unsure=self.rounding)
 
     def corrected(self, raw: Strata, scorer: Scorer) -> tuple[Strata, float | None]:
         """The same strata under any readout correction, and then their sensitivity to preparation error."""
@@ -134,7 +134,7 @@ class Dataset:
         return replace(self, settings=kept, counts=rows.renumbered(place[rows.setting]))
 
 
-def _families(data: Dataset) -> np.ndarray:
+def sharing_families(data: Dataset) -> np.ndarray:
     """A number for each setting, such that those of one number cannot have been worked out from one shot."""
     # An axis and its opposite are the same measurement.
     products = (data.directions[..., None] * data.directions[..., None, :]).round(_AXIS_DECIMALS) + 0.0
@@ -162,7 +162,7 @@ def _families(data: Dataset) -> np.ndarray:
 def two_sided(strata: Strata, alpha: float, method: str, sensitivity: float | None = None) -> Estimate:
     low, high = strata.lower_bound(alpha / 2), strata.upper_bound(alpha / 2)
     details = {"method": method, "preparation_sensitivity": sensitivity}
-    return Estimate(strata.mean(), low, high, details=details)
+    return Estimate(strata.mean(), low, high, error=strata.standard_error(alpha / 2), details=details)
 
 
 def only_bounds(low: float, high: float, method: str, missing: list[str], remedy: str = "") -> Estimate:

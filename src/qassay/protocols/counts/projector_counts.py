@@ -97,7 +97,10 @@ def projector_estimate(target: State, data: Dataset, alpha: float) -> Estimate |
     values, bias = expansion.of(form)
     if bias <= SMALL_BIAS:
         low, high = (expansion.bound(form, side, alpha / 2) for side in (1, -1))
-        found = Estimate(expansion.ratio(values).value(), low, high, details={"method": "projectors"})
+        ratio = expansion.ratio(values)
+        found = Estimate(
+            ratio.value(), low, high, error=ratio.standard_error(), details={"method": "projectors"}
+        )
     else:
         low, high = (
             expansion.bound(_witness(ideal, model, side, alpha), side, alpha / 2) for side in (1, -1)

@@ -1,5 +1,6 @@
 """The protocol of `estimate --counts`: one round, which somebody else chose."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -20,7 +21,7 @@ from qassay.protocols.estimate.claims import word_result
 from qassay.protocols.estimate.estimator import Estimate, checked_for_range, possible
 from qassay.protocols.readout import calibration
 from qassay.results import Result
-from qassay.stats.binomial import clopper_pearson
+from qassay.stats.binomial import clopper_pearson, standard_error
 from qassay.stats.shared_error import Levels
 from qassay.targets import Gate, State
 
@@ -129,10 +130,11 @@ def _with_leaks(intact: Estimate, counts: Counts, alpha: float) -> Estimate:
     """The fidelity of all the shots is that of the intact ones, times their share."""
     kept = counts.intact().total
     least, most = map(float, clopper_pearson(counts.total, kept, alpha))
-    low, high = possible(intact.low, intact.high)
+    (low, high), share = possible(intact.low, intact.high), kept / counts.total
     return replace(
         intact,
-        value=None if intact.value is None else intact.value * kept / counts.total,
+        value=None if intact.value is None else intact.value * share,
+        error=intact.error and math.hypot(intact.error * share, high * standard_error(share, counts.total)),
         low=low * least,
         high=high * most,
         raw=intact.raw and _with_leaks(intact.raw, counts, alpha),

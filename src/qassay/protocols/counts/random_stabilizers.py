@@ -59,6 +59,7 @@ def stabilizer_estimate(target: State, data: Dataset, alpha: float) -> Estimate 
         1 - slope * float(np.mean(failures / shots)),
         1 - slope * most,
         1 - slope * least,
+        error=slope * float(np.std(failures / shots)) / len(shots) ** 0.5,
         assumptions=(ASSUMPTION,),
         details={"method": "random-stabilizers"},
     )

@@ -63,6 +63,7 @@ def shadow_estimate(target: State, data: Dataset, alpha: float) -> Estimate | No
         float(steady.mean()),
         low - bias,
         high + bias,
+        error=float(steady.std() / len(steady) ** 0.5),
         assumptions=(assumption,),
         details={"method": "shadows"},
     )

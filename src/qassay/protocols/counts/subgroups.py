@@ -60,7 +60,8 @@ def subgroup_bounds(target: State, data: Dataset, alpha: float) -> Estimate | No
     if is_generated and len(chosen) == 1:
         least, most = binomial.interval(stages, alpha)
         value = 1 - stages[0].failures / stages[0].trials
-        return Estimate(value, 1 - most, 1 - least, details={"method": "projection"})
+        error = binomial.standard_error(value, stages[0].trials)
+        return Estimate(value, 1 - most, 1 - least, error=error, details={"method": "projection"})
 
     fewest = np.maximum([stage.failures for stage in stages] - data.rounding * data.shots, 0)
     high = 1 - float(binomial.clopper_pearson(data.shots, fewest, alpha / len(stages))[0].max())

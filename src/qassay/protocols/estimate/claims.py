@@ -44,6 +44,9 @@ def _worded(target: Target, estimate: Estimate, confidence: float, common: dict[
     fields: dict[str, Any] = (
         common | estimate.details | {"confidence": confidence, "warnings": estimate.warnings}
     )
+    if value is not None and estimate.error is not None:
+        # One imagined failure keeps a run without any from looking exact.
+        fields["standard_error"] = math.hypot(estimate.error, 1 / max(common["shots"], 1))
     copies, trust = basic_assumptions(target)
     assumptions = (estimate.copies or copies, estimate.trust or trust, *estimate.assumptions)
     if (raw := estimate.raw) is not None:

@@ -51,6 +51,7 @@ class Estimate:
     low: float = 0.0
     high: float = 1.0
     reached: bool = False  # whether the precision that was asked for has been reached
+    error: float | None = None  # the value's standard error, on which no claim rests
     copies: str | None = None  # what is assumed of the shots, in place of their being alike and independent
     trust: str | None = None  # and of the apparatus, in place of its being perfect
     assumptions: tuple[str, ...] = ()

@@ -110,6 +110,7 @@ class ExactBinomial(Estimator):
             low,
             high,
             reached=half_width(low, high) <= self._goal.epsilon,
+            error=binomial.standard_error(_rate(stages), sum(stage.trials for stage in stages)) / gap,
             warnings=surplus_warnings(history),
         )
         rounds = [Tails.of_failures(stage.trials, stage.failures, gap) for stage in stages]

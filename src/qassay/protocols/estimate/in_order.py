@@ -150,11 +150,13 @@ class InOrder(Adaptive):
         fixed, (values, times) = OrderedBets.of(rounds[0]), _observed(rounds)
         ends = partial(_interval, fixed, values, times)
         low, high = ends(self._goal.alpha)
+        mean = float(np.average(values, weights=times))
         estimate = Estimate(
-            float(np.average(values, weights=times)),
+            mean,
             low,
             high,
             reached=self._width(low, high) <= self._goal.epsilon and _shortfall(history) <= 0,
+            error=float(np.sqrt(times @ (values - mean) ** 2) / times.sum()),
             copies=ANY_DRIFT,
             assumptions=(STEADY_BLOCKS.format(fixed.repeats),) * (fixed.repeats > 1),
             warnings=_surplus(rounds),

@@ -32,11 +32,13 @@ def steadied(
     """
     first = Bets.of(history[0])
     evidence = pooled(history, by_shots=first.weighs_shots)
-    floor = replace(evidence, variance=evidence.variance + shared_variance).normal_interval(goal.alpha / 2)
+    evidence = replace(evidence, variance=evidence.variance + shared_variance)
+    floor = evidence.normal_interval(goal.alpha / 2)
     if first.weighs_shots or (first.recalculation and first.own_bets):
         ends = hull(ends, floor)
     warnings = surplus_warnings([each for each in history if each.round.sampling == "fresh"])
-    estimate = Estimate(evidence.mean, *ends, half_width(*ends, clips) <= goal.epsilon, warnings=warnings)
+    reached = half_width(*ends, clips) <= goal.epsilon
+    estimate = Estimate(evidence.mean, *ends, reached, evidence.variance**0.5, warnings=warnings)
     rounds = [tails for measured in history if (tails := weigh(measured).tails) is not None]
     return compared(estimate, rounds, floor, is_fidelity=clips)
 

@@ -1,4 +1,4 @@
-"""Where the infidelity sits, as far as the counts show. These figures are hints and carry no guarantee."""
+"""Hints at where the infidelity sits, which need no model of faults and carry no guarantee."""
 
 from collections.abc import Sequence
 
@@ -7,11 +7,11 @@ import numpy as np
 from qassay.algebra import paulis
 from qassay.algebra.tensors import mps
 from qassay.designs.bounds.light_cone import ConeScores
-from qassay.designs.checks import Checks, Rule
 from qassay.errors import LimitError
 from qassay.experiment import Counts, History, Setting, axes
-from qassay.experiment.rounds import all_counts, as_drawn, shots_planned
+from qassay.experiment.rounds import as_drawn, shots_planned
 from qassay.protocols.counts.dataset import Dataset
+from qassay.protocols.diagnose.evidence import thinned
 from qassay.reports.blame import Bars, by_qubit, by_setting
 from qassay.runs.settings_file import input_name
 from qassay.targets import Gate, State, Target, inputs
@@ -24,8 +24,12 @@ _TELLING_SHOTS = 20
 _LABEL = 40  # characters
 
 
-def diagnose(target: Target, history: History) -> list[Bars]:
-    settings, counts = _pooled(history)
+def hints(target: Target, data: Dataset) -> list[Bars]:
+    """By qubit, and then by setting, as far as the counts hold whole outcomes."""
+    data = (
+        data.only(np.flatnonzero(data.is_measured.all(axis=1) & ~data.is_parity)) if data.settings else data
+    )
+    settings, counts = data.settings, data.counts
     if not counts.total or counts.exposure is not None:
         return []
     if target.qubits <= _DENSE_QUBITS:
@@ -35,27 +39,12 @@ def diagnose(target: Target, history: History) -> list[Bars]:
     except LimitError:
         cores = None
     if cores is not None and max(map(len, cores)) <= _MOST_BOND:
-        return [_flip_shares(*_mps_likelihoods(cores, settings, _thinned(counts)))[0]]
-    return _from_parities(history)
-
-
-def _pooled(history: History) -> tuple[Sequence[Setting], Counts]:
-    """All rounds by distinct setting, as far as they hold whole outcomes of the target."""
-    data = Dataset(*all_counts(history)).intact()
-    is_plain = [
-        axes.calibration_bits(each.prepare) is None and "I" not in each.basis for each in data.settings
-    ]
-    data = data.only(np.flatnonzero(is_plain & (data.shots > 0) & ~data.is_parity))
-    return data.settings, data.counts.merged()
-
-
-def _thinned(counts: Counts) -> Counts:
-    """Few enough shots to fit, picked at random. Every so many rows would favour some qubit's outcome."""
-    most = _MOST_ROW_QUBITS // counts.outcomes.shape[1]
-    if len(counts.count) <= most:
-        return counts
-    kept = np.random.default_rng(0).binomial(counts.count, most / counts.total)
-    return Counts(counts.setting, counts.outcomes, kept).rows(kept > 0)
+        return [
+            _flip_shares(
+                *_mps_likelihoods(cores, settings, thinned(counts, _MOST_ROW_QUBITS / target.qubits))
+            )[0]
+        ]
+    return []
 
 
 def _from_tables(target: Target, settings: Sequence[Setting], counts: Counts) -> list[Bars]:
@@ -74,7 +63,7 @@ def _from_tables(target: Target, settings: Sequence[Setting], counts: Counts) ->
     counts = counts.renumbered(row[counts.setting])
     counts, shots = counts.rows(counts.setting < len(kept)), shots[kept]
 
-    some, flips = _thinned(counts), np.r_[0, 2 ** np.arange(qubits)[::-1]]
+    some, flips = thinned(counts, _MOST_ROW_QUBITS / target.qubits), np.r_[0, 2 ** np.arange(qubits)[::-1]]
     likelihoods = ideal[some.setting[:, None], paulis.to_indices(some.outcomes, 2)[:, None] ^ flips]
     qubit_bars, overall = _flip_shares(likelihoods * 2**qubits, some.count)
 
@@ -135,29 +124,6 @@ def _flip_shares(likelihoods: np.ndarray, times: np.ndarray) -> tuple[Bars, floa
         "Flips that no setting can tell apart are shared out evenly."
     )
     return by_qubit("share of shots", meaning, shares[1:-1], covariance[1:-1, 1:-1]), 1 - shares[0]
-
-
-def _from_parities(history: History) -> list[Bars]:
-    """Regress the failures of parities on the qubits that they include."""
-    tallies = []
-    for measured in as_drawn(history):
-        if isinstance(checks := measured.round.scorer, Checks) and (checks.rule == Rule.PARITY).all():
-            rows, counts = (
-                len(measured.shots),
-                measured.counts.intact(),
-            )  # a limit may have cut the round short
-            tallies.append((checks.mask[:rows], counts.shots(rows), counts.sums(~checks.raw(counts), rows)))
-    if not tallies:
-        return []
-    masks, shots, failures = map(np.concatenate, zip(*tallies, strict=True))
-    masks = masks.astype(float)
-    # The added identity leaves wide errors on qubits that no parity tells apart.
-    inverse = np.linalg.inv(masks.T * shots @ masks + np.eye(masks.shape[1]))
-    rates = inverse @ (failures @ masks)
-    # A qubit that is in few parities has fewer failures to go by than the run as a whole.
-    noise = np.maximum((failures @ masks + 1) / (shots @ masks + 1), failures.sum() / shots.sum()) ** 0.5
-    meaning = "A bar is how much this qubit adds to the failure rate of a parity that includes it."
-    return [by_qubit("added failure rate", meaning, rates, inverse * np.outer(noise, noise))]
 
 
 def cone_terms(terms: np.ndarray, history: History) -> Bars:
