@@ -74,6 +74,13 @@ def test_a_perfect_device_is_blamed_for_nothing(target):
     assert "no guarantee" in str(found)
 
 
+def test_flips_about_one_axis_are_not_taken_for_depolarizing():
+    vector = haar_vector(3, 11)
+    rho = planted(projector(vector), [0.95**0.5 * I2, 0.05**0.5 * X], 2)
+    (cause,) = qassay.diagnose(qassay.estimate(vector, DenseDevice(rho), seed=1)).causes
+    assert (cause.kind, cause.qubits, cause.axis) == ("flip", (2,), (1, 0, 0))
+
+
 def test_several_faults_are_ranked_by_cost():
     result = qassay.estimate("haar:4,3", noise="rotate@2=0.5,damp@0=0.1", axes="pauli", seed=1)
     assert named(qassay.diagnose(result)) == [("rotation", (2,)), ("damping", (0,))]

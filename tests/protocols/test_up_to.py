@@ -139,12 +139,47 @@ def test_a_laboratory_keeps_its_rotations_from_round_to_round(axes, tmp_path):
         ({"up_to": "all"}, "phases"),
         ({"max_settings": 3}, "no room"),
         ({"counts": {"XX": {"00": 5}}, "drawn": "pauli"}, "Leave one"),
+        ({"counts": {("Z+Z+", "XX"): {"00": 500}}}, "belong to a gate"),
+        ({"counts": {"ZZ": {"20": 2, "00": 1}}, "leakage": "fail"}, "too few intact"),
+        ({"readout": True, "twirl": True, "axes": "pauli"}, "axes"),
+        ({"readout": True, "max_shots": 1200}, "30% of each limit"),
         ({"counts": {"ZZ": 1.0, "ZI": 0.0}, "shots_per_setting": 100}, "same shots"),
     ],
 )
 def test_what_would_break_the_guarantee_is_refused(options, message):
     with pytest.raises(qassay.InputError, match=message):
         qassay.estimate("bell", **{"up_to": "local"} | options)
+
+
+def test_a_function_that_has_not_asked_gets_only_letters_and_advice():
+    device = DenseDevice(projector(turning([[0, 0, 0], [0, 0, 0.4]]) @ np.array([1, 1, 0, 0]) / 2**0.5))
+    result = qassay.estimate("|0+>", device, up_to="phases", seed=1)
+    assert {letter for asked in device.rounds for each in asked for letter in each.basis} <= set("XYZ")
+    assert "give axes as 'any'" in qassay.plan("estimate", "ghz:12", up_to="phases").advice
+    assert result.fidelity > 0.98
+
+
+def test_a_plan_allows_for_phases_that_change_a_w_state():
+    plain, turned = (qassay.plan("estimate", "w:12", epsilon=0.05, up_to=each) for each in (None, "phases"))
+    assert turned.settings > 5 * plain.settings
+
+
+def test_tight_limits_still_see_a_phase_and_are_named():
+    for seed in range(20, 30):
+        result = qassay.estimate(
+            "ghz:3", None, 0.1, noise="phase=1", up_to="phases", max_settings=14, seed=seed
+        )
+        assert "better ones may exist" in " ".join(result.warnings)
+        assert result.true_fidelity > 0.9
+
+
+def test_single_shots_in_many_bases_choose_too():
+    rng, rho = np.random.default_rng(1), made(PAIR, "phases")[0]
+    bases = [" ".join(f"{a:.6f}:{b:.6f}" for a, b in axes) for axes in rng.uniform(0, 3, (1500, 2, 2))]
+    result = qassay.estimate(PAIR, counts=DenseDevice(rho).table(dict.fromkeys(bases, 1)), up_to="phases")
+    assert truth(result, PAIR, rho) > 0.9
+    few = qassay.estimate(PAIR, counts=tables(rho, 1, 1), up_to="phases")
+    assert "too few to set any aside" in " ".join(few.warnings)
 
 
 def test_a_near_relative_is_pointed_out_and_a_poor_state_has_none():

@@ -50,7 +50,10 @@ def test_a_density_matrix_scatters_about_the_truth_by_its_error_bars(counts):
 
 def test_a_transfer_matrix_agrees_with_qiskit():
     kraus = noisy_kraus(haar_unitary(2, 3), "non-unital")
-    found = inverted(qassay.reconstruct(ChannelDevice(kraus), 2, gate=True, max_shots=10**6, seed=1))
+    result = qassay.reconstruct(ChannelDevice(kraus), 2, gate=True, max_shots=10**6, seed=1)
+    found = inverted(result)
+    rough = measured.rough_errors(pooled(behind(result).history))
+    assert rough.T.ravel() == pytest.approx(found.errors, rel=0.5)
     expected = PTM(Kraus(kraus)).data.real.T.ravel()  # the input's string first
     assert (np.abs(found.values - expected) <= 4.5 * found.errors + 1e-9).all()
     assert found.errors.max() < 0.01

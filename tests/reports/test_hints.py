@@ -114,6 +114,7 @@ def test_a_large_table_is_thinned_without_favouring_an_outcome():
     assert kept.count @ kept.outcomes / kept.total == pytest.approx(0.5, abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:The answer is a lower bound")
 def test_a_light_cone_report_blames_no_qubit_of_a_perfect_device(tmp_path):
     qassay.estimate(shallow(3), method="light-cone", epsilon=0.1, seed=1, run=tmp_path / "run")
     (path,) = qassay.report(tmp_path / "run", tmp_path / "report.html")

@@ -24,7 +24,7 @@ from qassay.designs.tables import table_draws
 from qassay.errors import InputError, LimitError, QassayWarning
 from qassay.experiment import axes
 from qassay.readers import read_counts
-from qassay.reports import diagnosis
+from qassay.reports import hints
 from qassay.runs.misreading import _mirrored
 from qassay.sdks.qiskit.export import export_circuit
 from qassay.stats.betting import Distribution
@@ -212,8 +212,8 @@ def test_counts_without_a_plan_give_the_fidelity_and_a_report(tmp_path):
     low, high = result.process_interval
     assert low < device.fidelity() < high < low + 0.1
     assert not result.warnings
-    assert "Error by setting" in qassay.report(tmp_path / "run", tmp_path / "report.html")[0].read_text()
-    assert diagnosis._label(Setting("1.234567:-0.456789 " * 3 + "Z+", "XYZX", 1)).endswith("… → XYZX")
+    assert "Transfer matrix" in qassay.report(tmp_path / "run", tmp_path / "report.html")[0].read_text()
+    assert hints._label(Setting("1.234567:-0.456789 " * 3 + "Z+", "XYZX", 1)).endswith("… → XYZX")
 
 
 class Turned(ListedDesign):

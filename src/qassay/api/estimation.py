@@ -145,7 +145,7 @@ def estimate(
             target, and "discard" post-selects. For counts and for a device function.
         drawn: Your word that the counts' settings were drawn uniformly: "pauli", "haar" or "stabilizers".
         up_to: Judge the target after the best Z rotations of its qubits, "phases", or the best rotations
-            about any axes, "local". Some of the shots choose them, and the result names them.
+            about any axes, "local". Some of the shots look for them, and the claim is about those found.
 
     Returns:
         A `StateEstimate` with `fidelity` and `interval`, or a `GateEstimate` with `process_fidelity` and

@@ -29,6 +29,13 @@ def on_estimate(target: Target, goal: Goal, fidelity: float, shots: float, setti
     return f"{_IF_ABLE}: about {roughly(fewer, 2)} shots would do"
 
 
+def on_turning(plain_shots: int, turned_shots: int) -> str | None:
+    """Under `up_to`, where a turned target on Pauli axes is dearer than the plain one."""
+    if plain_shots > _WORTH_SAYING * turned_shots:
+        return None
+    return f"{_IF_ABLE}: about {roughly(plain_shots, 2)} shots would judge the turned target"
+
+
 def on_verification(target: Target, claim: Claim, shots: float) -> str | None:
     is_plain = claim.axes is None and claim.method == "auto" and claim.tests is None and not claim.readout
     if not is_plain or claim.expect not in (None, 1) or (gap := outlook.gap_of_tests(target)) is None:

@@ -44,7 +44,7 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ComparedRuns:
     entries: list[Entry]
     against: str | None
 
@@ -54,7 +54,7 @@ class Comparison:
         return "process fidelity" if is_of_gates else "fidelity"
 
 
-def compared(runs: Sequence[Any] | Mapping[Any, Any], against: str | None) -> Comparison:
+def compared(runs: Sequence[Any] | Mapping[Any, Any], against: str | None) -> ComparedRuns:
     if not runs:
         raise InputError("There are no runs to report. Give a run's folder or a result, or several.")
     if len(runs) > _MOST_RUNS:
@@ -67,7 +67,7 @@ def compared(runs: Sequence[Any] | Mapping[Any, Any], against: str | None) -> Co
         Entry(_printable(key), view.result, (view.taken and view.taken.device) or "", value)
         for key, view, value in zip_longest(keys, views, values or ())
     ]
-    return Comparison(entries, label and _printable(label))
+    return ComparedRuns(entries, label and _printable(label))
 
 
 def _name(source: object, view: View) -> str:

@@ -31,7 +31,7 @@ _NO_COUNTS = "This result came without its counts, so there are no figures. A ru
 _NO_ROUND = "No round is complete yet, so there are no figures."
 _NO_CLAIM = "The counts failed a check grossly, so no figure is drawn from them. The warnings say why."
 _NO_ERRORS = (
-    "The fit's purity and fidelity have no error bars here. The flag --compute of analyze gives them."
+    "The fit's purity and fidelity have no error bars here. Under the method auto, --compute gives them."
 )
 _RAW = "as measured"
 _FIT_ERRORS = ", with the errors of linear inversion"
@@ -119,7 +119,8 @@ def _matrix(
     if inverted is None or np.isnan(inverted.values).any():
         if channel is None:
             return None
-        return matrices.transfer_matrix(channel.transfer_matrix, None, "of the fitted channel")
+        how = "of the fitted channel, with rough errors of linear inversion"
+        return matrices.transfer_matrix(channel.transfer_matrix, measured.rough_errors(data), how)
     if data.settings[0].prepare:
         values, spreads = (
             each.reshape(4 ** data.counts.outcomes.shape[1], -1).T

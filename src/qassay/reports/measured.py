@@ -68,6 +68,26 @@ def inverted(data: Dataset, calibration: Calibration | None) -> Inverted | None:
     return Inverted(np.where(is_known, values, np.nan), covariance)
 
 
+def rough_errors(data: Dataset) -> np.ndarray | None:
+    """Of a transfer matrix that is too large to invert, as if each qubit's settings were drawn on their own.
+
+    Every outcome counts as pure noise. None unless each qubit's inputs and axes span all directions.
+    """
+    if not (data := with_product_inputs(data)).settings:
+        return None
+    asked, inputs = asked_of(data)
+    assert inputs is not None
+    sites, counts = np.r_[inputs, asked[..., :4]], data.counts
+    means = np.einsum("qri,qrj,r->qij", sites, sites, counts.count / counts.total)
+    means[len(inputs) :, 0, 1:] = means[len(inputs) :, 1:, 0] = 0
+    if np.linalg.matrix_rank(means, 1e-9).min() < 4:
+        return None
+    variances = reduce(np.kron, np.linalg.inv(means).diagonal(axis1=1, axis2=2)) / counts.total
+    errors = np.sqrt(variances).reshape(4 ** len(inputs), -1).T
+    errors[0] = 0  # the trace is kept
+    return np.asarray(errors)
+
+
 def _from_projectors(
     rows: np.ndarray, count: np.ndarray, exposure: np.ndarray, background: np.ndarray
 ) -> Inverted | None:

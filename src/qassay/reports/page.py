@@ -7,7 +7,7 @@ from dataclasses import replace
 from html import escape
 
 from qassay.reports import words
-from qassay.reports.comparing import Comparison
+from qassay.reports.comparing import ComparedRuns
 from qassay.reports.contents import Contents
 from qassay.reports.figures.style import Plot
 from qassay.results import Result
@@ -23,6 +23,8 @@ th, td { padding: 0.15rem 1rem 0.15rem 0; vertical-align: top; overflow-wrap: an
 th { font-weight: 500; color: #555; white-space: nowrap }
 @media (max-width: 40rem) { th { white-space: normal; overflow-wrap: normal } }
 .claim { background: #eef4fb; padding: 0.8rem 1rem; border-left: 4px solid #1f5fa8; font-size: 1.05rem }
+.runs { overflow-x: auto }
+.runs td { overflow-wrap: normal }
 .warning { background: #fdf1e7; padding: 0.5rem 1rem; border-left: 4px solid #c8551b; overflow-wrap:
 anywhere }
 figure { display: flex; flex-wrap: wrap; gap: 0 1.5rem; align-items: center; margin: 1.5rem 0 }
@@ -55,7 +57,7 @@ def of_run(title: str, result: Result, contents: Contents, record: Rows, command
     )
 
 
-def of_comparison(found: Comparison, plots: list[Plot]) -> str:
+def of_comparison(found: ComparedRuns, plots: list[Plot]) -> str:
     rows = [["run", *[found.against or ""] * bool(found.against), "target", found.quantity, "shots"]]
     assumed: dict[str, list[str]] = {}
     for each in found.entries:
@@ -70,7 +72,7 @@ def of_comparison(found: Comparison, plots: list[Plot]) -> str:
     )
     return _page(
         f"Comparison of {counted(len(found.entries), 'run')}",
-        f'<div class="claim">{html_table(rows)}</div>',
+        f'<div class="claim runs">{html_table(rows)}</div>',
         *_warnings(f"{each.name}: {text}" for each in found.entries for text in each.result.warnings),
         *map(_figure, plots),
         *_section("Assumptions", [_list("ul", assumptions)]),

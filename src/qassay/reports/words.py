@@ -170,7 +170,7 @@ def _qualifiers(result: Result) -> list[str]:
     if result.rotations is not None:
         kind = "Z rotations" if result.up_to == "phases" else "rotations"
         sentences.append(
-            f"{result.aligning_shots or 0:,} of the shots only chose the {kind} of single qubits, and the "
+            f"Of the shots, {result.aligning_shots or 0:,} only chose the {kind} of single qubits, and the "
             f"others judged the target after {rotations_named(result.rotations)}."
         )
     if result.raw_interval is not None:

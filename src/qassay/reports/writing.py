@@ -6,7 +6,7 @@ from pathlib import Path
 
 from qassay.errors import InputError
 from qassay.reports import page
-from qassay.reports.comparing import Comparison
+from qassay.reports.comparing import ComparedRuns
 from qassay.reports.contents import contents_of
 from qassay.reports.figures.comparison import comparison
 from qassay.reports.figures.style import Plot, journal_style
@@ -51,7 +51,7 @@ def write_report(view: View, place: Destination) -> list[Path]:
         return place.write(html, contents.plots)
 
 
-def write_comparison(found: Comparison, place: Destination) -> list[Path]:
+def write_comparison(found: ComparedRuns, place: Destination) -> list[Path]:
     with journal_style():
         plots = list(filter(None, [comparison(found)]))
         return place.write(page.of_comparison(found, plots), plots)

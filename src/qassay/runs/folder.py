@@ -97,6 +97,7 @@ class RunFolder:
                 "tag": str(manifest["tag"]),
                 "device": manifest["device"],
                 "identity": dict(manifest.get("identity", {})),
+                "versions": {name: str(text) for name, text in dict(manifest.get("versions", {})).items()},
             }
 
     def task(self) -> Task:

@@ -4,6 +4,8 @@ Where the axes are free they turn with the target, so that the estimate keeps th
 Otherwise the turned target gets whichever design suits it.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
@@ -12,6 +14,7 @@ import numpy as np
 from qassay.errors import InputError, LimitError
 from qassay.experiment import Goal, History, Measured, Round, axes
 from qassay.experiment.rounds import Turned, shots_used
+from qassay.protocols import advice
 from qassay.protocols.aligned import turns
 from qassay.protocols.aligned.choosing import Alignment
 from qassay.protocols.aligned.settings import near_settings
@@ -25,12 +28,15 @@ from qassay.support.files import pack_texts, unpack_texts
 from qassay.targets import Gate, State
 
 _METHOD = "alignment"
-_SHOTS_AN_ANGLE = 8  # over epsilon. The angles' errors then lose about a tenth of epsilon
+_SHOTS_AN_ANGLE = 8  # over epsilon. The angles' errors then lose about a fifth of epsilon
 _FEWEST_SHOTS, _MOST_SHOTS = 400, 10**6
 _ROWS_AN_ANGLE, _FEWEST_ROWS = 4, 24  # in each round
 _MOST_SHARE = 0.3  # of a limit on the run's shots or settings
-_TYPICAL = np.array([0.2, 0.1, 0.3])  # the rotation that a plan expects on each qubit
+_TYPICAL = np.array([0.2, 0.1, 0.3])  # the rotation that a plan expects on a qubit
 _FREE_AXES = "On X, Y and Z alone, a turned target can be far dearer. Give axes as 'any' if you can."
+
+_SHARED_LIMITS = f"up_to takes as much as {_MOST_SHARE:.0%} of each limit to choose the rotations."
+_CUT = "The limits leave few shots or settings to choose the rotations, so better ones may exist."
 
 _unturned: WeakKeyDictionary[Measured, Measured] = WeakKeyDictionary()
 
@@ -41,18 +47,20 @@ def estimation(target: State | Gate, goal: Goal) -> Protocol:
 
 class Aligning(Protocol):
     def __init__(self, target: State | Gate, goal: Goal, up_to: str) -> None:
+        if goal.twirl and goal.axes != "any":
+            raise InputError("twirl needs the axes to turn with the target under up_to. Give axes as 'any'.")
         self.qubits, self._target, self._goal, self._up_to = target.qubits, target, goal, up_to
         self._alignment = Alignment(target, up_to)
         angles = self._alignment.angles
         # Large rotations about unknown axes hide each other, so a second round starts from the first's.
         self._rounds = min(angles, 1 if up_to == "phases" else 2)
-        shots = min(max(_SHOTS_AN_ANGLE * angles / goal.epsilon, _FEWEST_SHOTS), _MOST_SHOTS)
+        wanted_shots = min(max(_SHOTS_AN_ANGLE * angles / goal.epsilon, _FEWEST_SHOTS), _MOST_SHOTS)
         shots, most_rows = (
             _MOST_SHARE * limit // max(self._rounds, 1)
-            for limit in (min(shots / _MOST_SHARE, goal.shot_limit), goal.setting_limit)
+            for limit in (min(wanted_shots / _MOST_SHARE, goal.shot_limit), goal.setting_limit)
         )
-        rows = max(_ROWS_AN_ANGLE * angles * (2 if isinstance(target, Gate) else 1), _FEWEST_ROWS)
-        self._rows = int(min(rows, most_rows, shots // goal.least_shots if goal.max_shots else rows))
+        wanted_rows = max(_ROWS_AN_ANGLE * angles * (2 if isinstance(target, Gate) else 1), _FEWEST_ROWS)
+        self._rows = int(min(wanted_rows, most_rows, shots // goal.least_shots if goal.max_shots else np.inf))
         if self._rounds and self._rows < 2:
             raise InputError(
                 "These limits leave no room to find the rotations. Raise max_shots or max_settings, or leave "
@@ -66,25 +74,37 @@ class Aligning(Protocol):
             max_shots=goal.max_shots and goal.max_shots - rows * self._shots_a_row,
             max_settings=goal.max_settings and goal.max_settings - rows,
         )
-        self._estimations = {b"": Estimation(target, self._inner_goal)}
+        self._is_cut = self._rounds > 0 and (
+            2 * self._rows < wanted_rows or 2 * rows * self._shots_a_row < wanted_shots
+        )
+        with self._explaining():
+            self._estimations = {b"": Estimation(target, self._inner_goal)}
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        """An estimate's refusal may puzzle a user, since it has smaller limits and another target."""
+        try:
+            yield
+        except (InputError, LimitError) as error:
+            causes = [_SHARED_LIMITS] * bool(self._goal.max_shots or self._goal.max_settings)
+            causes += [_FREE_AXES] * (self._goal.axes != "any" and isinstance(error, LimitError))
+            raise type(error)(" ".join([str(error), *causes])) from None
 
     def _estimation(self, rotations: np.ndarray | None) -> Estimation:
         if rotations is None or self._goal.axes == "any":
             return self._estimations[b""]
         if (key := rotations.tobytes()) not in self._estimations:
-            self._estimations[key] = Estimation(
-                turns.turned_target(self._target, rotations), self._inner_goal
-            )
+            # A turned target must not bring angles to a device that has not asked for them.
+            goal = replace(self._inner_goal, axes="pauli")
+            self._estimations[key] = Estimation(turns.turned_target(self._target, rotations), goal)
         return self._estimations[key]
 
     def plan(self) -> Plan:
-        typical = np.tile(_TYPICAL * ([0, 0, 1] if self._up_to == "phases" else 1), (self.qubits, 1))
-        try:
+        # Unequal, since equal phases leave a W state as it is.
+        sizes = 1 + np.sin(np.arange(self.qubits) ** 2)
+        typical = np.outer(sizes, _TYPICAL * ([0, 0, 1] if self._up_to == "phases" else 1))
+        with self._explaining():
             plan = self._estimation(typical * bool(self._rounds)).plan()
-        except (InputError, LimitError) as error:
-            if self._goal.axes == "any":
-                raise
-            raise type(error)(f"{error} {_FREE_AXES}") from None
         rows = self._rounds * self._rows
         shots = rows * self._shots_a_row
         return replace(
@@ -94,7 +114,16 @@ class Aligning(Protocol):
             rounds=plan.rounds + self._rounds,
             seconds=plan.seconds and plan.seconds + (self._goal.seconds(shots, rows) or 0),
             price=plan.price and plan.price + (self._goal.price(shots, rows) or 0),
+            warnings=(*plan.warnings, *[_CUT] * self._is_cut),
+            advice=self._advice(plan.shots),
         )
+
+    def _advice(self, shots: int) -> str | None:
+        """Free axes would turn with the target, and so cost no more than the plain one does."""
+        if self._goal.axes is not None:
+            return None
+        plain = self._estimation(None).plan()
+        return plain.advice or advice.on_turning(plain.shots, shots)
 
     def propose(self, history: History, rng: np.random.Generator) -> Round | None:
         aligning, scored = _parts(history)
@@ -128,7 +157,13 @@ class Aligning(Protocol):
         if any(each.round.turned and each.round.turned.bases is not None for each in scored) and finished:
             complete = [each for each in scored if not each.missing.any()]
             result = replace(result, axis_sensitivity=axis_sensitivity(self._target, complete))
-        result = replace(result, aligning_shots=shots_used(aligning), **expenses(history, self._goal))
+        result = replace(
+            result,
+            aligning_shots=shots_used(aligning),
+            advice=self._advice(result.shots) if finished else None,
+            warnings=(*result.warnings, *[_CUT] * self._is_cut),
+            **expenses(history, self._goal),
+        )
         return turns.with_rotations(result, self._target, self._up_to, rotations)
 
 

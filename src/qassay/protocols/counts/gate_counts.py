@@ -32,7 +32,6 @@ def check_gate_counts(data: Dataset) -> None:
 
 
 def gate_estimate(gate: Gate, data: Dataset, alpha: float) -> Estimate:
-    check_gate_counts(data)
     if gate.qubits > MAX_TRANSFER_QUBITS:
         raise LimitError(
             f"Counts without a plan can be analysed for gates on up to {MAX_TRANSFER_QUBITS} qubits, and "

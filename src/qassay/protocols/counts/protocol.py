@@ -13,7 +13,7 @@ from qassay.protocols.base import Protocol, expenses
 from qassay.protocols.counts import subgroups, tables, wide
 from qassay.protocols.counts.correcting import Correction
 from qassay.protocols.counts.dataset import Dataset
-from qassay.protocols.counts.gate_counts import gate_estimate
+from qassay.protocols.counts.gate_counts import check_gate_counts, gate_estimate
 from qassay.protocols.counts.projector_counts import projector_estimate
 from qassay.protocols.counts.random_stabilizers import stabilizer_estimate
 from qassay.protocols.counts.shadows import shadow_estimate
@@ -100,13 +100,19 @@ class ExistingCounts(Protocol):
         return replace(corrected, raw=raw, assumptions=(*raw.assumptions, model))
 
 
-def _estimate(target: State | Gate, data: Dataset, alpha: float) -> Estimate:
+def check_inputs(target: State | Gate, data: Dataset) -> None:
     if isinstance(target, Gate):
-        return gate_estimate(target, data, alpha)
-    if any(setting.prepare for setting in data.settings):
+        check_gate_counts(data)
+    elif any(setting.prepare for setting in data.settings):
         raise InputError(
             "These counts have inputs in a `prepare` column, so they belong to a gate. Pass --gate."
         )
+
+
+def _estimate(target: State | Gate, data: Dataset, alpha: float) -> Estimate:
+    check_inputs(target, data)
+    if isinstance(target, Gate):
+        return gate_estimate(target, data, alpha)
     for analysis, corrects_readout in _ANALYSES:
         if (estimate := analysis(target, data, alpha)) is None:
             continue

@@ -11,7 +11,8 @@ from qassay.protocols.diagnose.predictors import Chain
 
 _FALSE_CAUSE = 0.005  # the chance that noise alone brings some fault of a qubit, and again some shared one
 _KINDS = 12  # about how many independent faults a qubit has
-_LESS_LIKELY = 2.0  # nats more for a fault that is rarer than the others that it mimics
+# Nats more for a fault that is rarer, or promises more, than the others that it mimics.
+_LESS_LIKELY = {"rotation": 2.0, "link": 2.0, "white noise": 2.0, "flip": 4.0}
 
 
 def candidates(model: FaultModel) -> list[Fault]:
@@ -31,9 +32,12 @@ def candidates(model: FaultModel) -> list[Fault]:
 
 
 def given(model: FaultModel) -> Sizes:
-    """Even depolarizing is always in the fit, so that no qubit is blamed for what all of them do."""
+    """Even noise is always in the fit, so that no qubit is blamed for what all of them do."""
     layout, evidence = model.layout, model.evidence
-    sizes = {layout.on_qubits((Knob.DEPOLARIZING,)): np.array([0.1 / layout.qubits])}
+    sizes = {
+        layout.on_qubits((Knob.DEPOLARIZING,)): np.array([0.1 / layout.qubits]),
+        layout.on_qubits((Knob.Z_FLIP,)): np.zeros(1),
+    }
     if evidence.exposure is not None:
         sizes[layout.brightness()] = np.zeros(1)
     if (known := evidence.calibration) is not None:
@@ -45,9 +49,7 @@ def given(model: FaultModel) -> Sizes:
 def price(qubits: int, fault: Fault) -> float:
     """In nats of likelihood. It allows for the number of places that are tried."""
     tried = _KINDS * (1 if fault.is_shared else qubits)
-    return _threshold(_FALSE_CAUSE / tried, fault.size) + _LESS_LIKELY * (
-        fault.kind in ("link", "white noise")
-    )
+    return _threshold(_FALSE_CAUSE / tried, fault.size) + _LESS_LIKELY.get(fault.kind, 0)
 
 
 @cache

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from qassay.protocols.diagnose import faults
 from qassay.protocols.diagnose.faults import FLIPS, Fault, Knob
-from qassay.protocols.diagnose.fitting import Fit, Sizes, without
+from qassay.protocols.diagnose.fitting import FaultFit, Sizes, without
 from qassay.protocols.diagnose.probes import Probes
 from qassay.protocols.diagnose.search import Rival
 from qassay.results.diagnosis import Cause
@@ -20,7 +20,7 @@ _MOST_ALTERNATIVES = 3
 _NO_SETTING = " (no setting can tell)"
 
 
-def cause_of(fit: Fit, fault: Fault, rivals: Sequence[Rival], probes: Probes) -> Cause:
+def cause_of(fit: FaultFit, fault: Fault, rivals: Sequence[Rival], probes: Probes) -> Cause:
     assert fault.kind != "brightness"
     values, covariance = fit.sizes[fault], fit.covariance(fault)
     size, axis = _size(fault, values)
@@ -101,7 +101,7 @@ def _place(fault: Fault) -> str:
     return "each qubit" if fault.is_shared else qubits_named(fault.qubits)
 
 
-def _cost(fit: Fit, fault: Fault, covariance: np.ndarray) -> tuple[float, Interval]:
+def _cost(fit: FaultFit, fault: Fault, covariance: np.ndarray) -> tuple[float, Interval]:
     """The interval is even about the cost's square root, which suits both an angle and a rare error."""
 
     def root(values: np.ndarray) -> float:
@@ -115,7 +115,7 @@ def _cost(fit: Fit, fault: Fault, covariance: np.ndarray) -> tuple[float, Interv
 
 
 def _alternatives(
-    fit: Fit, fault: Fault, rivals: Sequence[Rival], probes: Probes
+    fit: FaultFit, fault: Fault, rivals: Sequence[Rival], probes: Probes
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """One for each kind of fault, with the settings that would tell them from the chosen one."""
     kinds: dict[tuple[str, tuple[Knob, ...]], list[Rival]] = {}

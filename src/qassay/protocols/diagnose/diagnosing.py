@@ -8,8 +8,8 @@ from qassay.experiment.options import Options
 from qassay.protocols.diagnose import catalogue
 from qassay.protocols.diagnose.causes import cause_of
 from qassay.protocols.diagnose.evidence import evidence_of, pooled
-from qassay.protocols.diagnose.faults import Fault, Knob
-from qassay.protocols.diagnose.fitting import FaultModel, Fit, without
+from qassay.protocols.diagnose.faults import Fault
+from qassay.protocols.diagnose.fitting import FaultFit, FaultModel, without
 from qassay.protocols.diagnose.ghz_parts import GhzCounts
 from qassay.protocols.diagnose.misfit import misfits
 from qassay.protocols.diagnose.predictors import Parities
@@ -77,9 +77,9 @@ def diagnosed(target: Target | None, options: Options, history: History, result:
     )
 
 
-def _is_named(search: Search, fit: Fit, given: Fault) -> bool:
+def _is_named(search: Search, fit: FaultFit, given: Fault) -> bool:
     """A calibrated readout and the source's brightness cost no fidelity."""
-    return given.knobs == (Knob.DEPOLARIZING,) and search.earns_its_price(fit, given)
+    return given.kind not in ("readout", "brightness") and search.earns_its_price(fit, given)
 
 
 def _is_off(fidelity: float, result: Result) -> bool:

@@ -36,7 +36,7 @@ _FEWEST_LATE_QUBITS = 5  # on fewer, a late link is too like the faults of its t
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class Observed:
     predictor: Predictor
     asked: np.ndarray  # (qubits, rows, 5), as `responses` takes them. A parity's sign is in its first factor
     is_parity: np.ndarray
@@ -62,7 +62,7 @@ def readout_of(history: History, options: Options) -> Calibration | None:
     return calibration.tallied(*all_counts(rounds)) if rounds else None
 
 
-def evidence_of(target: Target, history: History, options: Options) -> Evidence:
+def evidence_of(target: Target, history: History, options: Options) -> Observed:
     if not history or not (data := pooled(history)).counts.total:
         raise InputError("The run has no counts of its target yet. Measure its settings first.")
     if (cores := chain_of(target)) is not None:
@@ -98,7 +98,7 @@ def chain_of(target: Target) -> list[np.ndarray] | None:
     return mpo.from_pure(cores) if is_small else None
 
 
-def on_chain(cores: Sequence[np.ndarray], data: Dataset, most_rows: float | None = None) -> Evidence:
+def on_chain(cores: Sequence[np.ndarray], data: Dataset, most_rows: float | None = None) -> Observed:
     if not (data := with_product_inputs(data)).settings:
         raise InputError("Faults are fitted to product inputs. Run the gate with the method auto.")
     if data.counts.exposure is None:
@@ -128,9 +128,9 @@ def asked_of(data: Dataset) -> tuple[np.ndarray, np.ndarray | None]:
     return asked, inputs
 
 
-def every_row(cores: Sequence[np.ndarray], data: Dataset) -> Evidence:
+def every_row(cores: Sequence[np.ndarray], data: Dataset) -> Observed:
     counts, (asked, inputs) = data.counts, asked_of(data)
-    found = Evidence(Chain(cores, inputs), asked, data.is_parity[counts.setting], counts.count, data)
+    found = Observed(Chain(cores, inputs), asked, data.is_parity[counts.setting], counts.count, data)
     if counts.exposure is None or counts.background is None:
         return found
     exposure = counts.exposure / 2.0 ** data.is_measured.sum(axis=1)[counts.setting]
@@ -157,7 +157,7 @@ def thinned(counts: Counts, most: float) -> Counts:
     return replace(counts, count=kept).rows(kept > 0)
 
 
-def _on_parities(target: StabilizerState | CliffordGate, history: History, data: Dataset) -> Evidence:
+def _on_parities(target: StabilizerState | CliffordGate, history: History, data: Dataset) -> Observed:
     rng, most = np.random.default_rng(0), _MOST_FACTORS / target.qubits
     parts = _checked(history, most)
     if not parts and isinstance(target, StabilizerState):
@@ -175,7 +175,7 @@ def _on_parities(target: StabilizerState | CliffordGate, history: History, data:
     asked = asking(directions)
     predictor = Parities(target.qubits, _links(target), asked[..., :4].copy(), sample.T)
     asked[0, failed] *= -1
-    return Evidence(predictor, asked, np.ones(len(count), bool), count)
+    return Observed(predictor, asked, np.ones(len(count), bool), count)
 
 
 _Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # each parity's axes, whether it failed, and how often

@@ -66,7 +66,7 @@ class Fault:
 
 
 @dataclass(frozen=True)
-class Layout:
+class KnobLayout:
     """Where each strength stands in a device's vector."""
 
     qubits: int

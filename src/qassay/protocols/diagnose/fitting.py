@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from qassay.protocols.diagnose import faults
-from qassay.protocols.diagnose.evidence import Evidence
-from qassay.protocols.diagnose.faults import MISREADS, Fault, Knob, Layout
+from qassay.protocols.diagnose.evidence import Observed
+from qassay.protocols.diagnose.faults import MISREADS, Fault, Knob, KnobLayout
 from qassay.protocols.diagnose.predictors import Prediction
 
 Sizes = Mapping[Fault, np.ndarray]
@@ -25,9 +25,9 @@ _LENGTHS = 2.0 ** np.arange(11)
 
 
 class FaultModel:
-    def __init__(self, evidence: Evidence) -> None:
+    def __init__(self, evidence: Observed) -> None:
         self.evidence, predictor = evidence, evidence.predictor
-        self.layout = layout = Layout(predictor.qubits, predictor.links)
+        self.layout = layout = KnobLayout(predictor.qubits, predictor.links)
         self.count, self.floor = evidence.count.astype(float), np.zeros(layout.size)
         rate = _IMAGINED_ERRORS / max(self.count.sum(), 10)
         layout.knobs(self.floor)[:, Knob.DEPOLARIZING] = rate / layout.qubits
@@ -60,8 +60,8 @@ class FaultModel:
         white = predictor.fidelity(transfers * np.eye(4)[0, :, None], layout.intact(strengths))
         return float(kept * predictor.fidelity(transfers, layout.intact(strengths)) + (1 - kept) * white)
 
-    def fitted(self, start: Sizes) -> "Fit":
-        fit = Fit(self, start)
+    def fitted(self, start: Sizes) -> "FaultFit":
+        fit = FaultFit(self, start)
         for _ in range(_MOST_STEPS):
             if (better := fit.improved()) is None:
                 break
@@ -72,7 +72,7 @@ class FaultModel:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class FaultFit:
     model: FaultModel
     sizes: Sizes
 
@@ -178,12 +178,12 @@ class Fit:
         columns = self.columns[used := self.is_free | is_own]
         return np.asarray(_inverse(columns @ columns.T)[np.ix_(is_own[used], is_own[used])])
 
-    def with_values(self, values: np.ndarray) -> "Fit":
+    def with_values(self, values: np.ndarray) -> "FaultFit":
         ends = np.cumsum([fault.size for fault in self.sizes])[:-1]
         parts = np.split(np.clip(values, *self._limits), ends)
-        return Fit(self.model, dict(zip(self.sizes, parts, strict=True)))
+        return FaultFit(self.model, dict(zip(self.sizes, parts, strict=True)))
 
-    def improved(self) -> "Fit | None":
+    def improved(self) -> "FaultFit | None":
         if not self.sizes:
             return None
         step = self._step()

@@ -8,7 +8,7 @@ from scipy.special import xlogy
 from qassay.algebra import paulis
 from qassay.experiment import Counts
 from qassay.protocols.diagnose.evidence import every_row
-from qassay.protocols.diagnose.fitting import FaultModel, Fit
+from qassay.protocols.diagnose.fitting import FaultFit, FaultModel
 from qassay.protocols.diagnose.predictors import Chain
 
 _MOST_CELLS, _MOST_QUBITS = 20_000, 10
@@ -16,7 +16,7 @@ _DRAWS = 60
 _CLEAR = 5.0  # standard deviations
 
 
-def misfits(fit: Fit) -> bool | None:
+def misfits(fit: FaultFit) -> bool | None:
     """None where the tables of outcomes are too large, or the counts hold only parities."""
     evidence, rng = fit.model.evidence, np.random.default_rng(0)
     if (data := evidence.data) is None or not isinstance(chain := evidence.predictor, Chain):
@@ -35,7 +35,7 @@ def misfits(fit: Fit) -> bool | None:
     every = replace(data, counts=Counts(setting, paulis.to_digits(outcome, 2, chain.qubits), count))
     whole = every_row(chain.cores, every)
     whole = replace(whole, predictor=chain) if chain.inputs is None else whole  # with its own links
-    chances = Fit(FaultModel(whole), fit.sizes).chances.reshape(-1, size)
+    chances = FaultFit(FaultModel(whole), fit.sizes).chances.reshape(-1, size)
     chances /= chances.sum(axis=1, keepdims=True)
     drawn = rng.multinomial(data.shots, chances, (_DRAWS, len(fullest))).reshape(_DRAWS, -1)
     return _stands_out(count, drawn, (data.shots[:, None] * chances).ravel())

@@ -7,8 +7,8 @@ import numpy as np
 
 from qassay.algebra import paulis
 from qassay.experiment import axes
-from qassay.protocols.diagnose.evidence import Evidence, asking
-from qassay.protocols.diagnose.fitting import FaultModel, Fit, Sizes
+from qassay.protocols.diagnose.evidence import Observed, asking
+from qassay.protocols.diagnose.fitting import FaultFit, FaultModel, Sizes
 from qassay.protocols.diagnose.predictors import Chain
 from qassay.targets import Gate, State, Target
 
@@ -29,7 +29,7 @@ def drawn_paulis(
 
 
 class Probes:
-    def __init__(self, target: Target, evidence: Evidence) -> None:
+    def __init__(self, target: Target, evidence: Observed) -> None:
         self._target, self._evidence = target, evidence
 
     @cached_property
@@ -50,8 +50,8 @@ class Probes:
             chain = replace(chain, inputs=np.insert(axes.DIRECTIONS[inputs], 0, 1, axis=2).swapaxes(0, 1))
         ones = np.ones(len(codes), np.int64)
         # So many shots that the imagined errors of a fit vanish.
-        model = FaultModel(Evidence(chain, asking(axes.DIRECTIONS[codes]), ones > 0, ones * 10**6))
-        gaps = np.abs(Fit(model, first).chances - Fit(model, second).chances)
+        model = FaultModel(Observed(chain, asking(axes.DIRECTIONS[codes]), ones > 0, ones * 10**6))
+        gaps = np.abs(FaultFit(model, first).chances - FaultFit(model, second).chances)
         if gaps[best := int(gaps.round(9).argmax())] < _TELLING:
             return ""
         basis = paulis.to_strings(np.where(codes, codes, 3)[[best]])[0]

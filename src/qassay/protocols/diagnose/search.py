@@ -9,7 +9,7 @@ import numpy as np
 
 from qassay.protocols.diagnose import faults
 from qassay.protocols.diagnose.faults import FLIPS, TURNS, Fault, Knob
-from qassay.protocols.diagnose.fitting import FaultModel, Fit, Sizes, without
+from qassay.protocols.diagnose.fitting import FaultFit, FaultModel, Sizes, without
 
 _MOST_MOVES, _MOST_AT_ONCE = 25, 30
 _TRIED = 3  # of the faults that look best to first order
@@ -47,10 +47,10 @@ class Search:
         self._candidates = [each for each in candidates if each not in given]
         self._allowed = {*candidates, *given}
 
-    def merit(self, fit: Fit) -> float:
+    def merit(self, fit: FaultFit) -> float:
         return fit.log_likelihood - sum(self._price(each) for each in fit.sizes if each not in self._given)
 
-    def best(self, start: Sizes | None = None) -> Fit:
+    def best(self, start: Sizes | None = None) -> FaultFit:
         fit = self._pruned(self._model.fitted({**self._given, **(start or {})}))
         for _ in range(_MOST_MOVES):
             for starts in (self._additions, self._exchanges):
@@ -62,18 +62,22 @@ class Search:
                 break
         return fit
 
-    def rivals(self, fit: Fit, fault: Fault) -> list[Rival]:
+    def rivals(self, fit: FaultFit, fault: Fault) -> list[Rival]:
         twins, starts = self._alike(fit, fault)
         fits = {other: self._model.fitted(start) for other, start in starts}
-        close = [other for other, own in fits.items() if own.log_likelihood > fit.log_likelihood - _AS_GOOD]
+        close = [
+            other
+            for other, own in fits.items()
+            if max(own.log_likelihood - fit.log_likelihood, self.merit(own) - self.merit(fit)) > -_AS_GOOD
+        ]
         return [*twins, *(Rival(each, fits[each].sizes) for each in close)]
 
-    def earns_its_price(self, fit: Fit, fault: Fault) -> bool:
+    def earns_its_price(self, fit: FaultFit, fault: Fault) -> bool:
         """For a given fault."""
         rest = self._model.fitted(without(fit.sizes, fault))
         return fit.log_likelihood - rest.log_likelihood > self._price(fault)
 
-    def _pruned(self, fit: Fit) -> Fit:
+    def _pruned(self, fit: FaultFit) -> FaultFit:
         def earned(fault: Fault) -> float:
             size = fit.sizes[fault]
             return float(size @ np.linalg.solve(fit.covariance(fault), size)) / 2 / self._price(fault)
@@ -87,10 +91,10 @@ class Search:
     def _simple(self) -> list[Fault]:
         return [each for each in self._candidates if each.size == 1]
 
-    def _columns(self, fit: Fit) -> np.ndarray:
+    def _columns(self, fit: FaultFit) -> np.ndarray:
         return np.asarray(fit.slopes(self._model.layout.spreading(tuple(self._simple))) * fit.weights)
 
-    def _additions(self, fit: Fit) -> Iterator[Sizes]:
+    def _additions(self, fit: FaultFit) -> Iterator[Sizes]:
         """The best few to first order; all that pay to first order; and the best large turn."""
         columns = _beyond(self._columns(fit), fit.columns[fit.is_free])
         prices = np.array([np.inf if each in fit.sizes else self._price(each) for each in self._simple])
@@ -129,14 +133,14 @@ class Search:
         if not np.delete(turn, list(fault.knobs)).any():
             yield rest | {fault: turn[list(fault.knobs)]}
 
-    def _large_turn(self, fit: Fit) -> Iterator[Sizes]:
+    def _large_turn(self, fit: FaultFit) -> Iterator[Sizes]:
         """Noise that stands in for a large turn would hide it, so the scan leaves the fitted noise out."""
         model, layout = self._model, self._model.layout
         knobs = [knob for knob in TURNS if layout.on_qubits((knob,), 0) in self._allowed]
         if not knobs:
             return
         kept = {each: size for each, size in fit.sizes.items() if each.is_signed}
-        blurred, grid = Fit(model, kept | {layout.white_noise(): np.array([_BLUR])}), _GRID
+        blurred, grid = FaultFit(model, kept | {layout.white_noise(): np.array([_BLUR])}), _GRID
         grid = grid[~np.delete(grid, knobs, axis=1).any(axis=1)]
         rows = slice(
             0, len(model.evidence.count), int(model.evidence.asked[..., 0].size // _MOST_SCANNED) + 1
@@ -149,13 +153,13 @@ class Search:
             fresh = {**self._given, **kept}
             yield from self._with(fresh, fault, grid[index, list(fault.knobs)])
 
-    def _exchanges(self, fit: Fit) -> Iterator[Sizes]:
+    def _exchanges(self, fit: FaultFit) -> Iterator[Sizes]:
         for fault in fit.sizes:
             if fault not in self._given:
                 yield from (start for _, start in self._alike(fit, fault)[1])
                 yield from self._as_relaxation(fit, fault)
 
-    def _as_relaxation(self, fit: Fit, fault: Fault) -> Iterator[Sizes]:
+    def _as_relaxation(self, fit: FaultFit, fault: Fault) -> Iterator[Sizes]:
         """Depolarizing can mimic T1 and T2 together, though neither of them alone would replace it."""
         if fault.kind == "depolarizing":
             on_qubit = partial(self._model.layout.on_qubits, qubit=fault.qubits[0])
@@ -163,7 +167,7 @@ class Search:
                 half = fit.sizes[fault] / 2
                 yield {damping: half, on_qubit((Knob.Z_FLIP,)): half} | without(fit.sizes, fault)
 
-    def _alike(self, fit: Fit, fault: Fault) -> tuple[list[Rival], list[tuple[Fault, Sizes]]]:
+    def _alike(self, fit: FaultFit, fault: Fault) -> tuple[list[Rival], list[tuple[Fault, Sizes]]]:
         """The faults with just the same effect; and those with a like one, each with where to start it."""
         is_own = np.array([each == fault for each in fit.owners])
         others, rest = fit.columns[fit.is_free & ~is_own], without(fit.sizes, fault)
@@ -188,9 +192,16 @@ class Search:
         cheaper = [(other, values) for share, other, values in found if share > _TWIN]
         near += [each for each in cheaper if self._price(each[0]) < self._price(fault)][:1]
         near += self._as_turn(fit, fault)
-        return twins, [(other, rest | {other: values}) for other, values in near]
+        # A fault that the others have adjusted to can look unlike the depolarizing that it stands in for.
+        near += [
+            (other, values)
+            for share, other, values in found
+            if other.kind == "depolarizing" and share <= _TWIN and not fault.is_shared
+            if set(other.qubits) <= set(fault.qubits)
+        ]
+        return twins, [(other, rest | {other: values}) for other, values in dict(near).items()]
 
-    def _as_turn(self, fit: Fit, fault: Fault) -> Iterable[tuple[Fault, np.ndarray]]:
+    def _as_turn(self, fit: FaultFit, fault: Fault) -> Iterable[tuple[Fault, np.ndarray]]:
         """No slope shows that flips mimic a turn about their axis, or depolarizing one about a diagonal."""
         if fault.knobs and fault.knobs[0] in FLIPS:
             knob = TURNS[FLIPS.index(fault.knobs[0])]
@@ -209,7 +220,7 @@ def _beyond(columns: np.ndarray, known: np.ndarray) -> np.ndarray:
     return np.asarray(columns - shares.T @ known)
 
 
-def _turned(fit: Fit, qubit: int, grid: np.ndarray, rows: slice) -> np.ndarray:
+def _turned(fit: FaultFit, qubit: int, grid: np.ndarray, rows: slice) -> np.ndarray:
     """The log-likelihood that some rows gain by each further turn of one qubit."""
     model, knobs = fit.model, fit.model.layout.knobs(fit.strengths)[[qubit]]
     changes = faults.responses(knobs + np.pad(grid, ((0, 0), (0, len(Knob) - 3)))) - faults.responses(knobs)

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from qassay.reports.comparing import Comparison, Entry
+from qassay.reports.comparing import ComparedRuns, Entry
 from qassay.reports.figures.style import BLUE, ORANGE, Plot, canvas, whole_numbers
 from qassay.support.wording import percent
 
@@ -12,7 +12,7 @@ _LONGEST_NAME = 24
 _TICK_ROOM = 0.1  # of the axis
 
 
-def comparison(found: Comparison) -> Plot | None:
+def comparison(found: ComparedRuns) -> Plot | None:
     entries = [each for each in found.entries if tuple(each.interval) != (0, 1)]
     if len(entries) < 2:
         return None

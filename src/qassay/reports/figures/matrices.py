@@ -99,7 +99,7 @@ def transfer_matrix(matrix: np.ndarray, errors: np.ndarray | None, how: str) -> 
     )
     note = f"The Pauli transfer matrix {how}, with qubit 0 first."
     if errors is None:
-        note += " It has no error bars here; the flag --compute of analyze gives them for its fidelity."
+        note += " Its errors cannot be worked out from these settings."
     elif has_panel:
         image = _table(planes[1], errors, names, _MOST_TICKS, "Purples", 0, errors.max())
         figure.colorbar(image, shrink=0.8, label="standard error")

@@ -40,7 +40,7 @@ class Taken:
     @property
     def versions(self) -> dict[str, str]:
         """That it was measured with."""
-        return self._versions or installed_versions()
+        return installed_versions() if self._versions is None else self._versions
 
 
 _kept: dict[int, Taken] = {}
