@@ -28,23 +28,23 @@ def layered(qubits):
     )
 
 
-# The name, the target, depolarizing noise, epsilon, the goal, and the runs.
+# The name, the target, depolarizing noise, epsilon, and the runs.
 def cases():
     small = [
-        ("Haar state, 2 qubits", qassay.state("haar:2,77"), 5500, 16_000),
-        ("Haar state, 4 qubits", qassay.state("haar:4,77"), 17_000, 65_000),
-        ("T gate", qassay.gate("t"), 2500, 6000),
-        ("Haar gate, 2 qubits", haar_gate(2), 6000, 25_000),
+        ("Haar state, 2 qubits", qassay.state("haar:2,77")),
+        ("Haar state, 4 qubits", qassay.state("haar:4,77")),
+        ("T gate", qassay.gate("t")),
+        ("Haar gate, 2 qubits", haar_gate(2)),
     ]
-    for name, target, coarse, fine in small:
-        yield name, target, 0.02, 0.01, coarse, 40
-        yield name, target, 0.002, 0.002, fine, 40
-    yield "three random layers, 5 qubits", layered(5), 0.02, 0.01, None, 5
-    yield "Haar state, 6 qubits", qassay.state("haar:6,77"), 0.02, 0.01, 40_000, 3
-    yield "Haar gate, 3 qubits", haar_gate(3), 0.02, 0.01, None, 3
-    yield "`w:8`", qassay.state("w:8"), 0.02, 0.01, 22_000, 10
-    yield "`w:50`", qassay.state("w:50"), 0.003, 0.01, 35_000, 3
-    yield "`dicke:20,10`", qassay.state("dicke:20,10"), 0.007, 0.02, 15_000, 3
+    for name, target in small:
+        yield name, target, 0.02, 0.01, 40
+        yield name, target, 0.002, 0.002, 40
+    yield "three random layers, 5 qubits", layered(5), 0.02, 0.01, 5
+    yield "Haar state, 6 qubits", qassay.state("haar:6,77"), 0.02, 0.01, 3
+    yield "Haar gate, 3 qubits", haar_gate(3), 0.02, 0.01, 3
+    yield "`w:8`", qassay.state("w:8"), 0.02, 0.01, 10
+    yield "`w:50`", qassay.state("w:50"), 0.003, 0.01, 3
+    yield "`dicke:20,10`", qassay.state("dicke:20,10"), 0.007, 0.02, 3
 
 
 def estimates(target, noise, epsilon, allowed, runs):
@@ -66,39 +66,21 @@ def pauli_shots(target, noise, epsilon, runs):
     return mean_shots(estimates(target, noise, epsilon, "pauli", min(runs, 5 if target.qubits <= 8 else 1)))
 
 
-def shots_row(name, target, noise, epsilon, goal, runs):
+def shots_row(name, target, noise, epsilon, runs):
     results = estimates(target, noise, epsilon, "any", runs)
-    fidelity, shots = results[0].true_fidelity, np.array([result.shots for result in results])
-    within = goal and f"{np.sum(shots <= goal)} of {runs}"
+    fidelity = results[0].true_fidelity
     most = [max(getattr(result, field) for result in results) for field in ("shots", "settings", "rounds")]
     baselines = pauli_shots(target, noise, epsilon, runs), fidelity * (1 - fidelity) * (1.96 / epsilon) ** 2
-    return [
-        name,
-        f"`{noise}`",
-        epsilon,
-        f"{fidelity:.4f}",
-        shots.mean(),
-        most[0],
-        goal,
-        within,
-        *most[1:],
-        *baselines,
-    ]
+    return [name, f"`{noise}`", epsilon, f"{fidelity:.4f}", runs, mean_shots(results), *most, *baselines]
 
 
 def shots_rows():
     for name, target, strength, *rest in cases():
         yield shots_row(name, target, f"depolarize={strength}", *rest)
-    yield shots_row("`w:8`", qassay.state("w:8"), "damp=0.05", 0.01, 30_000, 10)
+    yield shots_row("`w:8`", qassay.state("w:8"), "damp=0.05", 0.01, 10)
     for qubits in (7, 8):
-        yield shots_row(
-            f"Haar state, {qubits} qubits",
-            qassay.state(f"haar:{qubits},77"),
-            "depolarize=0.02",
-            0.01,
-            None,
-            1,
-        )
+        target = qassay.state(f"haar:{qubits},77")
+        yield shots_row(f"Haar state, {qubits} qubits", target, "depolarize=0.02", 0.01, 1)
 
 
 def as_harmful(target, kind, fidelity):
@@ -113,7 +95,7 @@ def as_harmful(target, kind, fidelity):
 
 
 def noise_rows():
-    for name, target, strength, epsilon, _, runs in cases():
+    for name, target, strength, epsilon, runs in cases():
         fidelity, row = qassay.Simulator(target, f"depolarize={strength}").fidelity(), [name, epsilon]
         for kind in OTHER_NOISES:
             noise = as_harmful(target, kind, fidelity)
@@ -125,21 +107,21 @@ def noise_rows():
 
 
 def copies_rows():
-    for name, target, goal in [
-        ("T gate", qassay.gate("t"), 460),
-        ("Haar gate, 2 qubits", haar_gate(2), None),
-        ("Toffoli", qassay.gate("ccx"), 1200),
-        ("Haar state, 3 qubits", qassay.state("haar:3,77"), 3000),
-        ("Haar state, 4 qubits", qassay.state("haar:4,77"), 6000),
-        ("Haar state, 6 qubits", qassay.state("haar:6,77"), None),
-        ("Haar state, 8 qubits", qassay.state("haar:8,77"), None),
-        ("`w:20`", qassay.state("w:20"), 2500),
-        ("`dicke:20,10`", qassay.state("dicke:20,10"), None),
+    for name, target in [
+        ("T gate", qassay.gate("t")),
+        ("Haar gate, 2 qubits", haar_gate(2)),
+        ("Toffoli", qassay.gate("ccx")),
+        ("Haar state, 3 qubits", qassay.state("haar:3,77")),
+        ("Haar state, 4 qubits", qassay.state("haar:4,77")),
+        ("Haar state, 6 qubits", qassay.state("haar:6,77")),
+        ("Haar state, 8 qubits", qassay.state("haar:8,77")),
+        ("`w:20`", qassay.state("w:20")),
+        ("`dicke:20,10`", qassay.state("dicke:20,10")),
     ]:
         free = qassay.verify(target, axes="any", seed=0)
         assert free.verdict == "accept"
         pauli = None if "dicke" in name else qassay.verify(target, axes="pauli", seed=0).shots
-        yield [name, free.shots, goal, free.gap, free.settings, pauli, 299]
+        yield [name, free.shots, free.gap, free.settings, pauli, 299]
 
 
 class Misaligned:
@@ -195,35 +177,12 @@ def axis_rows(angle=0.02):
 
 
 def time_rows():
-    for name, goal in [
-        ("haar:4,77", "10 s"),
-        ("haar:6,77", "60 s, 2 GB"),
-        ("haar:7,77", None),
-        ("haar:8,77", None),
-        ("w:100", None),
-    ]:
-        yield [
-            f"`{name}`",
-            *timed_command("estimate", name, "--noise", "depolarize=0.001", "--seed", 0),
-            goal,
-        ]
+    for name in ("haar:4,77", "haar:6,77", "haar:7,77", "haar:8,77", "w:100"):
+        yield [f"`{name}`", *timed_command("estimate", name, "--noise", "depolarize=0.001", "--seed", 0)]
 
 
 if __name__ == "__main__":
-    header = [
-        "Target",
-        "Noise",
-        "±",
-        "F",
-        "Mean",
-        "Most",
-        "Goal",
-        "Runs within it",
-        "Settings",
-        "Rounds",
-        "Pauli",
-        "Projector",
-    ]
+    header = ["Target", "Noise", "±", "F", "Runs", "Mean", "Most", "Settings", "Rounds", "Pauli", "Projector"]
     print_table("Shots at 95% on free axes", header, shots_rows())
     header = [
         f"{kind}{suffix}" for kind in ("Dephasing", "Damping", "Rotation") for suffix in ("", ", Pauli")
@@ -235,7 +194,7 @@ if __name__ == "__main__":
     )
     print_table(
         "Copies to verify 0.99",
-        ["Target", "Copies", "Goal", "Gap", "Settings", "Pauli", "Projector"],
+        ["Target", "Copies", "Gap", "Settings", "Pauli", "Projector"],
         copies_rows(),
     )
     print_table(
@@ -245,6 +204,6 @@ if __name__ == "__main__":
     )
     print_table(
         "A whole run on the simulator, with two designs",
-        ["Target", "Seconds", "Peak MB", "Goal"],
+        ["Target", "Seconds", "Peak MB"],
         time_rows(),
     )

@@ -53,13 +53,8 @@ def by_importance(target, **options):
 def width_rows():
     for qubits in range(10, 21):
         target = qassay.state(f"haar:{qubits},1")
-        row = run(target, epsilon=0.05)
-        released = (
-            qassay.plan("estimate", target, epsilon=0.05)
-            if qubits <= 12
-            else by_importance(target, epsilon=0.05)
-        )
-        yield [qubits, released.shots, *row]
+        baseline = by_importance(target, epsilon=0.05).shots if qubits > 12 else None
+        yield [qubits, *run(target, epsilon=0.05), baseline]
 
 
 def bricks(qubits, depth, seed):
@@ -91,24 +86,19 @@ def union_jack(side):
     return circuit
 
 
-def goal_rows():
-    ends, value = "≥ 0.8, < 0.99, in 60 s", "±0.03 from 35,000"
-    yield ["`haar:16`", *run("haar:16,1", **RATIONS), ends]
-    yield ["ten layers of CX, 16", *run(layered(16, 10, 1), **RATIONS), ends]
-    yield ["ten layers of random gates, 16 †", *run(bricks(16, 10, 7), **RATIONS), ends]
-    yield ["ten layers of CX, 16, dephased †", *run(layered(16, 10, 8), "dephase", **RATIONS), ends]
-    yield ["a variational state, 16, damped †", *run(variational(16, 6, 9), "damp", **RATIONS), "none"]
-    yield ["3 T gates, 50", *run(doped(50, 20, 3, 1), epsilon=0.03), value]
-    yield ["the same as a gate", *run(doped(50, 20, 3, 1), epsilon=0.03, gate=True), value]
-    yield ["10 rotations of 0.2 rad, 80 †", *run(doped(80, 20, 10, 2, angle=0.2), epsilon=0.03), "none"]
-    yield [
-        "`cluster:50`, 2 settings",
-        *run("cluster:50", max_settings=2, max_shots=20_000),
-        "≥ 0.82 from 20,000",
-    ]
-    yield ["Union Jack hypergraph, 113 †", *run(union_jack(7)), "none"]
-    yield ["`haar:8`, 500 settings", *run("haar:8,1", max_settings=500), "no cliff"]
-    yield ["`w:6`, 3 settings †", *run("w:6", max_settings=3), "no cliff"]
+def family_rows():
+    yield ["`haar:16`", *run("haar:16,1", **RATIONS)]
+    yield ["ten layers of CX, 16", *run(layered(16, 10, 1), **RATIONS)]
+    yield ["ten layers of random gates, 16 †", *run(bricks(16, 10, 7), **RATIONS)]
+    yield ["ten layers of CX, 16, dephased †", *run(layered(16, 10, 8), "dephase", **RATIONS)]
+    yield ["a variational state, 16, damped †", *run(variational(16, 6, 9), "damp", **RATIONS)]
+    yield ["3 T gates, 50", *run(doped(50, 20, 3, 1), epsilon=0.03)]
+    yield ["the same as a gate", *run(doped(50, 20, 3, 1), epsilon=0.03, gate=True)]
+    yield ["10 rotations of 0.2 rad, 80 †", *run(doped(80, 20, 10, 2, angle=0.2), epsilon=0.03)]
+    yield ["`cluster:50`, 2 settings", *run("cluster:50", max_settings=2, max_shots=20_000)]
+    yield ["Union Jack hypergraph, 113 †", *run(union_jack(7))]
+    yield ["`haar:8`, 500 settings", *run("haar:8,1", max_settings=500)]
+    yield ["`w:6`, 3 settings †", *run("w:6", max_settings=3)]
 
 
 def worst_rows():
@@ -156,22 +146,19 @@ def time_rows():
         "Load 100 qubits and 2,100 gates, and draw 10,000 settings",
         timed(draw, doped(100, 14, 3, 1))[1],
         None,
-        "10 s",
     ]
-    yield ["Refuse 40 random layers on 100 qubits", timed(refusal, layered(100, 40, 1))[1], None, "seconds"]
-    yield ["Plan `haar:22`", *timed_command("plan", "estimate", "haar:22,1"), "900 s, 8 GB"]
+    yield ["Refuse 40 random layers on 100 qubits", timed(refusal, layered(100, 40, 1))[1], None]
+    yield ["Plan `haar:22`", *timed_command("plan", "estimate", "haar:22,1")]
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", qassay.QassayWarning)
     header = ["Method", "Interval", "Shots", "Settings", "Planning, s"]
-    print_table("At a fidelity of about 0.9 († was not tuned on)", ["Target", *header, "Goal"], goal_rows())
-    print_table(
-        "Haar states at epsilon = 0.05", ["Qubits", "Shots of the first release", *header], width_rows()
-    )
+    print_table("At a fidelity of about 0.9 († was not tuned on)", ["Target", *header], family_rows())
+    print_table("Haar states at epsilon = 0.05", ["Qubits", *header, "Importance sampling"], width_rows())
     print_table(
         "The worst states of fidelity 0.9", ["Target", "g", "s", "Seen least", "Seen most"], worst_rows()
     )
     plan = qassay.plan("estimate", doped(50, 30, 10, 1), epsilon=0.03)
     print_table("Shots for ±0.03 on 50 qubits", ["T gates", "Shots"], plan.shots_by_rotations)
-    print_table("Classical cost", ["Task", "Seconds", "Peak MB", "Goal"], time_rows())
+    print_table("Classical cost", ["Task", "Seconds", "Peak MB"], time_rows())

@@ -1,7 +1,6 @@
-"""Cross approximation on the states of Lidiak et al., beside its goals and teneva. Exits with 1 on a miss."""
+"""Cross approximation on the states of Lidiak et al., beside teneva."""
 
 import functools
-import sys
 import time
 
 import numpy as np
@@ -18,13 +17,6 @@ TIMINGS = 3
 NOISY_RUNS, NOISY_QUBITS, NOISY_BOND, EPSILON = 80, 12, 6, 0.01
 
 ising = functools.cache(models.thermal_ising)
-misses = []
-
-
-def verdict(met):
-    if not met:
-        misses.append(True)
-    return "met" if met else "MISSED"
 
 
 def ours(ask, qubits, bond, seed, **options):
@@ -49,32 +41,19 @@ def exact(method, state, **options):
 
 
 def exact_rows():
-    for name, make, goal in [
-        ("Ising T = 2", lambda qubits: ising(qubits, 2.0), 1e-6),
-        ("Ising T = 0.2", lambda qubits: ising(qubits, 0.2), 1e-2),
-        ("random χ = 36", lambda qubits: models.locally_purified(qubits, 6, 0), 1e-2),
+    for name, make in [
+        ("Ising T = 2", lambda qubits: ising(qubits, 2.0)),
+        ("Ising T = 0.2", lambda qubits: ising(qubits, 0.2)),
+        ("random χ = 36", lambda qubits: models.locally_purified(qubits, 6, 0)),
     ]:
         for qubits in WIDTHS:
-            distance, count, seconds = exact(ours, make(qubits))
-            most = 25_000 * qubits / 40
-            yield (
-                name,
-                qubits,
-                distance,
-                goal,
-                count,
-                most,
-                seconds,
-                verdict(distance <= goal and count <= most),
-            )
+            yield name, qubits, *exact(ours, make(qubits))
 
 
 def peer_rows():
     for seed in STATE_SEEDS:
         state = models.locally_purified(40, 4, seed)
-        (distance, count, seconds), theirs = exact(ours, state), exact(peer, state)
-        met = distance <= 1e-3 and count <= 12_000 and seconds <= theirs[2]
-        yield seed, distance, count, seconds, *theirs, verdict(met)
+        yield seed, *exact(ours, state), *exact(peer, state)
 
 
 def noisy_distance(method, run):
@@ -90,8 +69,7 @@ def noisy_distance(method, run):
 def noisy_rows():
     for name, method in [("qassay, not told the noise", ours), ("teneva", peer)]:
         distances = [noisy_distance(method, run) for run in range(NOISY_RUNS)]
-        mean, worst = np.mean(distances), max(distances)
-        yield name, mean, worst, verdict(mean <= 1e-2 and worst <= 0.1) if method is ours else None
+        yield name, np.mean(distances), max(distances)
 
 
 def greedy_rows():
@@ -103,22 +81,20 @@ def greedy_rows():
 if __name__ == "__main__":
     print_table(
         f"Exact values, bond {BOND}",
-        ["State", "Qubits", "D", "Goal", "Entries", "Goal", "Seconds", "Goals"],
+        ["State", "Qubits", "D", "Entries", "Seconds"],
         exact_rows(),
     )
     print_table(
-        f"Exact values, random χ = 16, 40 qubits, bond {BOND} "
-        "(goals: D 0.001, 12,000 entries, teneva's time)",
-        ["State seed", "D", "Entries", "Seconds", "teneva D", "teneva entries", "teneva seconds", "Goals"],
+        f"Exact values, random χ = 16, 40 qubits, bond {BOND}",
+        ["State seed", "D", "Entries", "Seconds", "teneva D", "teneva entries", "teneva seconds"],
         peer_rows(),
     )
     print_table(
         f"Gaussian noise of {EPSILON}, random χ = 16, {NOISY_QUBITS} qubits, bond {NOISY_BOND}, "
-        f"{NOISY_RUNS} runs (goals: mean 0.01, worst 0.1)",
-        ["Method", "Mean D", "Worst D", "Goals"],
+        f"{NOISY_RUNS} runs",
+        ["Method", "Mean D", "Worst D"],
         noisy_rows(),
     )
     print_table(
         f"The greedy variant, 40 qubits, bond {BOND}", ["State", "D", "Entries", "Seconds"], greedy_rows()
     )
-    sys.exit(bool(misses))

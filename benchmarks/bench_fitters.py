@@ -127,7 +127,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     tools = ["qassay", "default", "constrained"]
     header = ["Target", "Qubits", *tools, "Worst ratio to default", *(f"{tool}, s" for tool in tools)]
-    title = f"Trace distance from {SHOTS:,} shots, over {RUNS} runs (goal for states: 0.8 of the default's)"
+    title = f"Trace distance from {SHOTS:,} shots, over {RUNS} runs"
     print_table(title, header, itertools.chain(state_rows(), gate_rows()))
     if DATA.is_dir():
         header = ["Data", "Fidelity by the fit", "Direct interval", "Least eigenvalue", "Contradiction"]

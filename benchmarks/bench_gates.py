@@ -29,13 +29,13 @@ def published_bound(gate):
 
 def auto_rows():
     cases = [
-        ("`ccx`", "ccx", 0.02, 40e3),
-        ("`qft:3`", "qft:3", 0.02, 130e3),
-        ("Haar-random, 3 qubits", haar_gate(3), 0.02, 200e3),
-        ("Haar-random, 4 qubits", haar_gate(4), 0.02, None),
-        ("random Clifford, 50 qubits", random_clifford_circuit(50, 1), 0.0028, 12e3),
+        ("`ccx`", "ccx", 0.02),
+        ("`qft:3`", "qft:3", 0.02),
+        ("Haar-random, 3 qubits", haar_gate(3), 0.02),
+        ("Haar-random, 4 qubits", haar_gate(4), 0.02),
+        ("random Clifford, 50 qubits", random_clifford_circuit(50, 1), 0.0028),
     ]
-    for name, source, noise, goal in cases:
+    for name, source, noise in cases:
         gate = qassay.gate(source)
         results = [
             qassay.estimate(gate, noise=f"depolarize={noise}", axes="pauli", seed=seed)
@@ -44,7 +44,7 @@ def auto_rows():
         assert all(result.status == "done" for result in results)
         shots = [result.shots for result in results]
         most = [max(result.settings for result in results), max(result.rounds for result in results)]
-        yield [name, results[0].true_fidelity, np.mean(shots), max(shots), goal, *most, published_bound(gate)]
+        yield [name, results[0].true_fidelity, np.mean(shots), max(shots), *most, published_bound(gate)]
 
 
 def drawn_shots(gate, method):
@@ -110,10 +110,10 @@ def wide_rows():
 
 
 if __name__ == "__main__":
-    header = ["Gate", "F", "Mean", "Most", "Goal", "Settings", "Rounds", "Published"]
+    header = ["Gate", "F", "Mean", "Most", "Settings", "Rounds", "Published"]
     print_table(f"Shots of `auto` for ±0.01 at 95%, over {RUNS} runs", header, auto_rows())
     print_table("Shots of the published protocols for ±0.1 at 90%", ["Gate", *PUBLISHED], growth_rows())
-    title = "Drawing and writing a plan for ±0.1 at 90% (goal for 10 qubits: 60 s, 2 GB)"
+    title = "Drawing and writing a plan for ±0.1 at 90%"
     print_table(title, ["Gate", "Method", "Seconds", "Peak MB"], planning_rows())
     header = ["Qubits", "Method", "F", "Low", "High", "Shots", "Seconds, with simulating"]
     print_table("Three random Clifford layers, run to ±0.1 at 90%", header, wide_rows())

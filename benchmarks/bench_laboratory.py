@@ -27,20 +27,20 @@ def shots(results):
 
 def readout_rows():
     cases = [
-        ("ghz:4", 0.02, 0.01, 70e3),
-        ("ghz:20", 0.012, 0.02, 70e3),
-        ("ghz:50", 0.008, 0.03, 150e3),
-        ("cluster:20", 0.012, 0.02, 100e3),
-        ("w:6", 0.02, 0.02, 70e3),
+        ("ghz:4", 0.02, 0.01),
+        ("ghz:20", 0.012, 0.02),
+        ("ghz:50", 0.008, 0.03),
+        ("cluster:20", 0.012, 0.02),
+        ("w:6", 0.02, 0.02),
     ]
-    for name, rate, epsilon, goal in cases:
+    for name, rate, epsilon in cases:
         noise = f"depolarize={rate}"
         corrected = shots(runs(name, epsilon, f"{noise},{FLIPS}", readout=True))
         twirled = None
         if not name.startswith("w"):
             twirled = np.mean(shots(runs(name, epsilon, f"{noise},{FLIPS}", readout=True, twirl=True)))
         plain = np.mean(shots(runs(name, epsilon, noise)))
-        yield [f"`{name}`", rate, epsilon, np.mean(corrected), max(corrected), goal, twirled, plain]
+        yield [f"`{name}`", rate, epsilon, np.mean(corrected), max(corrected), twirled, plain]
 
 
 def hard_rows():
@@ -98,12 +98,12 @@ if __name__ == "__main__":
     warnings.filterwarnings("ignore", "The limits allow")  # a plan assumes worse readout than these have
     print_table(
         f"Shots under readout correction, calibration included, over {RUNS} runs",
-        ["Target", "Depolarizing", "Half-width", "Mean", "Most", "Goal", "With `twirl`", "Flawless readout"],
+        ["Target", "Depolarizing", "Half-width", "Mean", "Most", "With `twirl`", "Flawless readout"],
         readout_rows(),
     )
     print_table(
         "Wide states and small calibrations: the largest of 3 runs",
-        ["Case", "F", "Half-width", "Goal", "Shots", "Settings", "Seconds, with simulating"],
+        ["Case", "F", "Half-width", "Asked for", "Shots", "Settings", "Seconds, with simulating"],
         hard_rows(),
     )
     print_table(

@@ -123,5 +123,5 @@ def same_counts_rows():
 if __name__ == "__main__":
     header = ["Target", "F", "Tool", "Shots", "Circuits", "RMS error", "Guarantee", "Classical seconds"]
     print_table(f"The same number of shots on noisy Aer, over {RUNS} runs", header, same_shots_rows())
-    title = "The same counts: 2,187 settings of a 7-qubit GHZ state (goal: a twentieth of their time)"
+    title = "The same counts: 2,187 settings of a 7-qubit GHZ state"
     print_table(title, ["Tool", "F", "Estimate", "Interval", "Seconds"], same_counts_rows())

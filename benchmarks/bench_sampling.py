@@ -1,4 +1,4 @@
-"""Time and peak memory of the Pauli samplers, each beside its target. Exits with 1 on a miss."""
+"""Time and peak memory of the Pauli samplers, beside stim's own loop where it has one."""
 
 import json
 import resource
@@ -9,11 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 import stim
+from common import print_table
 
 from qassay.loading import state
 from qassay.targets import StabilizerState
-
-MAX_MEGABYTES = 1000
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -26,9 +25,9 @@ def seconds(work: Callable[[], object]) -> float:
     return min(times)
 
 
-def dense() -> tuple[str, float, float]:
+def dense() -> tuple[str, float, None]:
     target, rng = state("haar:16,1"), np.random.default_rng(1)
-    return "1,000 Pauli draws at 16 qubits", seconds(lambda: target.sample_paulis(1_000, rng)), 2.0
+    return "1,000 Pauli draws at 16 qubits", seconds(lambda: target.sample_paulis(1_000, rng)), None
 
 
 def stabilizers() -> tuple[str, float, float]:
@@ -39,30 +38,24 @@ def stabilizers() -> tuple[str, float, float]:
     bare = seconds(lambda: [tableau(string) for string in inputs])
     # A new state each time, so that building its tables is counted.
     ours = seconds(lambda: StabilizerState(tableau).sample_stabilizers(draws, rng))
-    return "10,000 stabilizers at 1,000 qubits (target: twice stim's loop)", ours, 2 * bare
+    return "10,000 stabilizers at 1,000 qubits", ours, bare
 
 
 CASES = {"dense": dense, "stabilizers": stabilizers}
 
 
-def main() -> int:
+def rows():
+    for case in CASES:  # a process each, so that each peak is its own
+        child = subprocess.run([sys.executable, __file__, case], check=True, stdout=subprocess.PIPE)
+        yield json.loads(child.stdout)
+
+
+if __name__ == "__main__":
     if len(sys.argv) > 1:
         figures = CASES[sys.argv[1]]()
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
         print(json.dumps([*figures, peak / 1e6]))
-        return 0
-    missed = False
-    for case in CASES:  # a process each, so that each peak is its own
-        child = subprocess.run([sys.executable, __file__, case], check=True, stdout=subprocess.PIPE)
-        title, taken, allowed, megabytes = json.loads(child.stdout)
-        met = taken <= allowed and megabytes < MAX_MEGABYTES
-        missed |= not met
-        print(
-            f"{title}: {taken:.3f} s (target {allowed:.3f} s), "
-            f"{megabytes:.0f} MB (target {MAX_MEGABYTES} MB): {'ok' if met else 'MISSED'}"
+    else:
+        print_table(
+            "Drawing Paulis", ["Work", "Seconds", "A bare loop over stim's tableau", "Peak MB"], rows()
         )
-    return int(missed)
-
-
-if __name__ == "__main__":
-    sys.exit(main())

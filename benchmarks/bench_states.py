@@ -21,7 +21,8 @@ from qassay.designs.tuned.tuned_scores import coordinates
 from qassay.experiment import axes
 from qassay.targets import StabilizerState
 
-RUNS = 5
+RUNS, EPSILON = 5, 0.01
+HEADER = ["Target", "F", "Mean", "Most", "Settings", "Rounds", "Grouped", "Plain", "Published", "Projection"]
 
 
 def published_shots(target, epsilon, alpha=0.05):
@@ -76,48 +77,36 @@ def wide_variances(target, fidelity, noise):
     return second_moment - fidelity**2, plain_second_moment(target, noise) - fidelity**2
 
 
-def shots_row(name, target, noise, epsilon, limit, runs=RUNS):
+def shots_row(name, target, noise, runs=RUNS):
     results = [
-        qassay.estimate(target, noise=f"depolarize={noise}", epsilon=epsilon, axes="pauli", seed=s)
-        for s in range(runs)
+        qassay.estimate(target, noise=f"depolarize={noise}", epsilon=EPSILON, axes="pauli", seed=seed)
+        for seed in range(runs)
     ]
     assert all(result.status == "done" for result in results)
     fidelity = results[0].true_fidelity or np.mean([result.fidelity for result in results])
     if target.qubits > 10:
         grouped, plain = (
-            2 * variance * math.log(40) / epsilon**2 for variance in wide_variances(target, fidelity, noise)
+            2 * variance * math.log(40) / EPSILON**2 for variance in wide_variances(target, fidelity, noise)
         )
     else:
         cover = covering_bases(np.abs(coordinates(target).values[0]) > 1e-10)
-        grouped = baseline_shots(target, fidelity, epsilon, cover, weigh=True)
-        plain = baseline_shots(target, fidelity, epsilon, all_bases(target.qubits), weigh=False)
-    shots = [result.shots for result in results]
-    return [
-        *(name, fidelity, np.mean(shots), max(shots), limit),
-        *(max(result.settings for result in results), max(result.rounds for result in results)),
-        *(
-            published_shots(target, epsilon),
-            grouped,
-            plain,
-            fidelity * (1 - fidelity) * (1.96 / epsilon) ** 2,
-        ),
-    ]
+        grouped = baseline_shots(target, fidelity, EPSILON, cover, weigh=True)
+        plain = baseline_shots(target, fidelity, EPSILON, all_bases(target.qubits), weigh=False)
+    most = [max(getattr(result, field) for result in results) for field in ("shots", "settings", "rounds")]
+    projection = fidelity * (1 - fidelity) * (1.96 / EPSILON) ** 2
+    others = grouped, plain, published_shots(target, EPSILON), projection
+    return [name, fidelity, np.mean([result.shots for result in results]), *most, *others]
 
 
 def shots_rows():
-    limits = {"w:6": 70e3, "w:8": 130e3, "dicke:6,3": 100e3, "haar:4,1": 140e3, "haar:8,1": 400e3}
-    for name, limit in limits.items():
-        yield shots_row(f"`{name}`", qassay.state(name), 0.02, 0.01, limit)
-    yield shots_row("`haar:10,1`", qassay.state("haar:10,1"), 0.02, 0.01, 1.6e6, runs=1)
+    for name in ("w:6", "w:8", "dicke:6,3", "haar:4,1", "haar:8,1"):
+        yield shots_row(f"`{name}`", qassay.state(name), 0.02)
+    yield shots_row("`haar:10,1`", qassay.state("haar:10,1"), 0.02, runs=1)
+    yield shots_row("`w:50`", qassay.state("w:50"), 0.003, runs=1)
+    yield shots_row("`ghz:100`", qassay.state("ghz:100"), 0.0014)
     yield shots_row(
-        "random stabilizer state, 100 qubits",
-        qassay.state(random_clifford_circuit(100, 1)),
-        0.0014,
-        0.01,
-        12e3,
+        "random stabilizer state, 100 qubits", qassay.state(random_clifford_circuit(100, 1)), 0.0014
     )
-    yield shots_row("`ghz:100`", qassay.state("ghz:100"), 0.0014, 0.01, 12e3)
-    yield shots_row("`w:50`, ±0.05", qassay.state("w:50"), 0.003, 0.05, 40e3)
 
 
 def recording(rows, kept):
@@ -127,19 +116,28 @@ def recording(rows, kept):
 
 
 def plot(rows, path):
+    columns = dict(zip(HEADER, zip(*rows, strict=True), strict=True))
     figure = Figure(figsize=(7, 3.9), layout="constrained")
     plane, places = figure.add_subplot(), np.arange(len(rows))
-    for shift, column, colour, label in [
-        (-0.2, 7, "#b9bec6", "published recipe"),
-        (0.2, 2, "#1f5fa8", "qassay"),
+    for column, shape, colour, fill, label in [
+        ("Mean", "o", "#1f5fa8", "full", "qassay, measured"),
+        ("Grouped", "s", "#c8551b", "full", "grouped Paulis, computed"),
+        ("Published", "D", "#777777", "none", "published recipe, a worst-case bound"),
     ]:
-        plane.barh(places + shift, [row[column] for row in rows], 0.4, color=colour, label=label)
-    for place, row in zip(places, rows, strict=True):
-        plane.text(1.15 * row[7], place - 0.2, f"{row[7] / row[2]:,.0f}× as many", va="center", size=8)
-    plane.set_yticks(places, [row[0].replace("`", "").replace("state, ", "state,\n") for row in rows])
-    plane.set(xscale="log", xlim=(1e3, 1e10), ylim=(len(rows) - 0.4, -0.6), xlabel="shots for ±0.01 at 95%")
+        plane.plot(columns[column], places, shape, color=colour, fillstyle=fill, label=label)
+    for place, ours, grouped in zip(places, columns["Mean"], columns["Grouped"], strict=True):
+        plane.text(1.25 * grouped, place, f"{grouped / ours:.1f}×", va="center", size=9, color="#c8551b")
+    names = [name.replace("`", "").replace("state, ", "state,\n") for name in columns["Target"]]
+    plane.set_yticks(places, names)
+    plane.set(
+        xscale="log", ylim=(len(rows) - 0.4, -0.6), xlabel=f"shots for ±{EPSILON} at 95%, on X, Y and Z"
+    )
+    plane.grid(axis="y", color="#eeeeee")
+    plane.set_axisbelow(True)
     plane.spines[["top", "right"]].set_visible(False)
-    figure.legend(frameon=False, loc="outside upper right", ncols=2)
+    figure.legend(
+        frameon=False, loc="outside upper right", ncols=3, fontsize=9, handletextpad=0.1, columnspacing=1
+    )
     figure.savefig(path, dpi=130)
 
 
@@ -178,31 +176,14 @@ def costs(target, options, seed):
 
 
 def time_rows():
-    yield ["`qassay --help`", *timed_command("--help"), "0.3 s"]
-    for name, goal in [("haar:8,1", "15 s, 1 GB"), ("haar:10,1", "60 s, 4 GB")]:
-        yield [f"`qassay plan estimate {name}`", *timed_command("plan", "estimate", name), goal]
+    for command in ("--help", "plan estimate haar:8,1", "plan estimate haar:10,1"):
+        yield [f"`qassay {command}`", *timed_command(*command.split())]
 
 
 if __name__ == "__main__":
     rows = []
-    print_table("Classical cost", ["Command", "Seconds", "Peak MB", "Goal"], time_rows())
-    print_table(
-        f"Shots for ±0.01 at 95%, over {RUNS} runs",
-        [
-            "Target",
-            "F",
-            "Mean",
-            "Most",
-            "Goal",
-            "Settings",
-            "Rounds",
-            "Published",
-            "Grouped",
-            "Plain",
-            "Projection",
-        ],
-        recording(shots_rows(), rows),
-    )
+    print_table("Classical cost", ["Command", "Seconds", "Peak MB"], time_rows())
+    print_table(f"Shots for ±{EPSILON} at 95%, over {RUNS} runs", HEADER, recording(shots_rows(), rows))
     if path := os.environ.get("PLOT"):  # the README's
         plot(rows, path)
     print_table(

@@ -15,10 +15,10 @@ from qassay.mixed import model_state
 NOISE = "depolarize=0.02"
 
 MODELS = [
-    ("ising:1", 8, "cross", 10**7, "0.002 (the paper: 0.005 from 10⁹)"),
-    ("lptn:16,1", 8, "cross", 10**9, "0.001"),
-    ("ising:1", 40, "windows", 10**6, "0.02"),
-    ("ising:2", 100, "windows", 10**7, "0.025, in 120 s and 2 GB"),
+    ("ising:1", 8, "cross", 10**7),
+    ("lptn:16,1", 8, "cross", 10**9),
+    ("ising:1", 40, "windows", 10**6),
+    ("ising:2", 100, "windows", 10**7),
 ]
 
 
@@ -73,12 +73,12 @@ def grid(rows, columns):
 
 # The name, the state, its noise and the shots.
 NARROW = [
-    ("`haar:6` (goal: 5 s)", "haar:6,7", NOISE, 10**5),
-    ("`haar:8` (goal: 60 s, 2 GB)", "haar:8,7", NOISE, 10**5),
+    ("`haar:6`", "haar:6,7", NOISE, 10**5),
+    ("`haar:8`", "haar:8,7", NOISE, 10**5),
     ("`haar:8`", "haar:8,7", NOISE, 10**6),
 ]
 WIDE = [
-    ("`w:20` (goal: 600 s, 4 GB)", "w:20", NOISE, 10**6),
+    ("`w:20`", "w:20", NOISE, 10**6),
     ("`ghz:30`", "ghz:30", NOISE, 10**6),
     ("`dicke:20,2`", "dicke:20,2", NOISE, 10**6),
     ("`dicke:24,3`, dephased", "dicke:24,3", "dephase=0.02", 10**6),
@@ -105,10 +105,10 @@ def timed(simulator, method, shots):
 
 
 def model_row(case):
-    name, qubits, method, shots, goal = case
+    name, qubits, method, shots = case
     result, distance, cost = timed(qassay.Simulator(model_state(name, qubits), seed=1), method, shots)
     spent = [result.shots, result.settings, result.rounds]
-    return [f"`{name}`, {qubits} qubits", method, distance, goal, result.bond, *spent, *cost]
+    return [f"`{name}`, {qubits} qubits", method, distance, result.bond, *spent, *cost]
 
 
 def family_row(case):
@@ -123,12 +123,10 @@ if __name__ == "__main__":
     # A process for each row gives each its own peak memory.
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         header = ["State", "Shots", "Fit", "D", "`noise_distance`", "Bond", *cost, "Last warning"]
-        title = "The method auto (goal from 20 qubits on: D ≤ 0.05 or a warning; † was not tuned on)"
+        title = "The method auto († was not tuned on)"
         print_table(title, header, pool.imap(family_row, NARROW + WIDE))
         cases = [
-            (name, qubits, method, shots, goal)
-            for name, qubits, own, shots, first in MODELS
-            for method, goal in ((own, first), ("auto", "no worse"))
+            (name, qubits, method, shots) for name, qubits, own, shots in MODELS for method in (own, "auto")
         ]
-        header = ["State", "Method", "D", "Goal", "Bond", "Shots", "Settings", "Rounds", *cost]
+        header = ["State", "Method", "D", "Bond", "Shots", "Settings", "Rounds", *cost]
         print_table("Thermal and random states", header, pool.imap(model_row, cases))

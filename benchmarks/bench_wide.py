@@ -27,7 +27,7 @@ def circuit_rows():
             flags = ["--epsilon", 0.1, "--confidence", 0.9, "--noise", "depolarize=0.003", "--seed", 1]
             cost = timed_command("estimate", CIRCUITS / name, *flags, "--run", run)
             stored = json.loads((Path(run) / "result.json").read_text())
-        yield [f"`{name}`, ±0.1 at 90%", *summary(SimpleNamespace(**stored)), *cost, "120 s, 2 GB"]
+        yield [f"`{name}`, ±0.1 at 90%", *summary(SimpleNamespace(**stored)), *cost]
     circuit = QuantumCircuit(100)
     for seed, first in enumerate([*range(0, 99, 2), *range(1, 99, 2)]):
         circuit.unitary(random_unitary(4, seed), [first, first + 1])
@@ -35,13 +35,7 @@ def circuit_rows():
     result = qassay.estimate(
         circuit, noise="depolarize=0.0007", max_shots=2_000_000, max_settings=243, seed=1
     )
-    yield [
-        "two random layers, 100 qubits",
-        *summary(result),
-        time.perf_counter() - start,
-        None,
-        "a bound of 0.8",
-    ]
+    yield ["two random layers, 100 qubits", *summary(result), time.perf_counter() - start, None]
 
 
 def sampling_rows():
@@ -55,10 +49,10 @@ def sampling_rows():
 
 
 if __name__ == "__main__":
-    header = ["Target", "Method", "F", "Low", "High", "Shots", "Settings", "Seconds", "Peak MB", "Goal"]
+    header = ["Target", "Method", "F", "Low", "High", "Shots", "Settings", "Seconds", "Peak MB"]
     print_table("Wide circuits on the simulator", header, circuit_rows())
     print_table(
-        "1,000 Paulis from an MPS of bond 16 (goal: 10 s at 100 qubits)",
+        "1,000 Paulis from an MPS of bond 16",
         ["Qubits", "Seconds"],
         sampling_rows(),
     )
