@@ -4,7 +4,7 @@ BIN := .venv/bin
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test test-sdks studies bench package oldest
+.PHONY: demo test test-sdks studies bench pictures package oldest
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
@@ -40,6 +40,10 @@ studies: .venv/dev
 
 bench: .venv/bench
 	set -e; for script in benchmarks/bench_*.py; do QASSAY_QUIET=1 $(BIN)/python $$script; done
+
+pictures: .venv/bench .venv/dev
+	REDRAW=1 $(BIN)/pytest -q -m "not study" tests/test_manual.py -k "examples and (walkthroughs or reports)"
+	PLOT=docs/pictures/shots.png QASSAY_QUIET=1 $(BIN)/python benchmarks/bench_states.py
 
 package:
 	PYTHON=$(PYTHON) bash .ci/package

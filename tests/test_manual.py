@@ -1,8 +1,13 @@
-"""Every `python` and `sh` block of the manual runs. A page's blocks run in order, in one empty folder."""
+"""Every `python` and `sh` block of the manual runs. A page's blocks run in order, in one empty folder.
 
+A walk-through's pictures are the figures that its commands write. `make pictures` copies them to the manual.
+"""
+
+import os
 import re
 import runpy
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -12,16 +17,21 @@ from qassay.cli import main
 from qassay.readers import formats
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page):
-    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+    """Each one's language, the name of the file that it is if any, and its text."""
+    return re.findall(r"(?ms)^```(\w*) ?(\S*)\n(.*?)^```", page.read_text(encoding="utf-8"))
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix().removeprefix("docs/")
 
 
 def with_marks(page):
-    is_slow = any(re.search("import pennylane|from braket", text) for _, text in blocks(page))
-    return pytest.param(page, id=page.name, marks=[pytest.mark.sdks] * is_slow)
+    is_slow = any(re.search("import pennylane|from braket|--device fake", text) for *_, text in blocks(page))
+    return pytest.param(page, id=name_of(page), marks=[pytest.mark.sdks] * is_slow)
 
 
 @pytest.mark.filterwarnings("ignore::qassay.QassayWarning")
@@ -35,9 +45,11 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     ]:  # which examples extend
         monkeypatch.setattr(module, table, list(getattr(module, table)))
     names, printed = {}, ""
-    for language, text in blocks(page):
+    for language, file, text in blocks(page):
         assert language in ("python", "sh", "output", "text", "csv", "json"), "say what kind of block it is"
-        if language == "python":
+        if file:
+            Path(file).write_text(text, encoding="utf-8")
+        elif language == "python":
             Path("example.py").write_text(text, encoding="utf-8")
             names = runpy.run_path("example.py", names)
         elif language == "sh":
@@ -47,10 +59,18 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
         elif language == "output":
             assert text in printed
         printed = capsys.readouterr().out
+    for link, figure in re.findall(r"\((\S*pictures/\w+-(\S+))\)", page.read_text(encoding="utf-8")):
+        assert Path("figures", figure).exists()
+        if os.environ.get("REDRAW"):
+            shutil.copy(Path("figures", figure), page.parent / link)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     prose = re.sub(r"(?s)```.*?```", "", page.read_text(encoding="utf-8"))
-    links = re.findall(r"\]\((?!https?:)([^)#]+)", prose)
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    for link, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)", prose):
+        target = page.parent / link if link else page
+        assert target.exists(), link
+        if anchor:
+            titles = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8").lower())
+            assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
