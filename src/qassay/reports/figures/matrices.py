@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
-from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
 from qassay.algebra import paulis
 from qassay.reports.figures.style import DARK, ONE_ERROR, ORANGE, PALE, Plot, column
@@ -67,9 +66,8 @@ def _towers(
                 [(*each, top) for each in (*ring, ring[0])],
                 *([(*each, 0), (*each, top)] for each in ring[1:]),
             ]
-            space.add_collection3d(
-                Line3DCollection(lines, colors=DARK, linewidths=0.35, zorder=3 * order + 1), autolim=False
-            )
+            for line in lines:
+                space.plot(*np.array(line).T, color=DARK, linewidth=0.35, zorder=3 * order + 1)
         ends = height + errors[row, col] * np.array([-1, 1])
         space.plot([row] * 2, [col] * 2, ends, color=ORANGE, linewidth=0.9, zorder=3 * order + 2)
     space.view_init(28, 32)
