@@ -10,8 +10,10 @@ from itertools import zip_longest
 from typing import Any
 
 from qassay.errors import InputError, LimitError
+from qassay.reports.words import short_name
 from qassay.results import GateEstimate, Reconstruction, Result, Verdict, claimed
 from qassay.results.claims import Estimated
+from qassay.results.reconstruction import guaranteed_interval
 from qassay.runs.review.views import View, view_of
 from qassay.support.wording import Interval
 
@@ -33,10 +35,7 @@ class Entry:
 
     @property
     def interval(self) -> Interval:
-        result = self.result
-        return (
-            result.direct_interval or (0.0, 1.0) if isinstance(result, Reconstruction) else claimed(result)[1]
-        )
+        return guaranteed_interval(self.result)
 
     @property
     def confidence(self) -> float:
@@ -73,7 +72,7 @@ def compared(runs: Sequence[Any] | Mapping[Any, Any], against: str | None) -> Co
 def _name(source: object, view: View) -> str:
     if isinstance(source, str | os.PathLike):
         return str(source)
-    return (view.result.target or view.result.method).rsplit(", a ", 1)[0]
+    return short_name(view.result.target or view.result.method)
 
 
 def _printable(name: object) -> str:

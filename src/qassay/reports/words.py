@@ -102,9 +102,14 @@ class _Citations:
         return f"[{self.cited.index(_SOURCES[name]) + 1}]"
 
 
+def short_name(description: str) -> str:
+    """A target's, without the ", a state on 4 qubits"."""
+    return description.rsplit(", a ", 1)[0]
+
+
 def subject(result: Result) -> str:
     """The target, with any rotations that the claim allows."""
-    name = (result.target or "the target").rsplit(", a ", 1)[0]
+    name = short_name(result.target or "the target")
     if not (isinstance(result, Estimated) and result.up_to):
         return name
     return f"{name}, up to {'phases' if result.up_to == 'phases' else 'local rotations'}"

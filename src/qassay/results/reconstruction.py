@@ -8,6 +8,7 @@ from qassay.errors import InputError
 from qassay.mixed import MatrixProductOperator
 from qassay.results.base import Result
 from qassay.results.channel import Channel
+from qassay.results.claims import claimed
 from qassay.results.quantities import Quantity, QuantityName, computed
 from qassay.support.arguments import one_of
 from qassay.support.wording import Interval, Rows, claim, counted
@@ -122,3 +123,10 @@ class Reconstruction(Result):
         if self.true_distance is not None:
             rows.append(("true distance", f"{self.true_distance:.3g} (simulated)"))
         return rows
+
+
+def guaranteed_interval(result: Result) -> Interval:
+    """Of the fidelity, for any result. A reconstruction has only its direct one."""
+    if isinstance(result, Reconstruction):
+        return result.direct_interval or (0.0, 1.0)
+    return claimed(result)[1]

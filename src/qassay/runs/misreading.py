@@ -11,8 +11,8 @@ from qassay.limits import MAX_DENSE_FIT_QUBITS
 from qassay.protocols.aligned.relatives import near_relative
 from qassay.protocols.checks.protocol import is_refuted
 from qassay.protocols.reconstruct.direct import from_same_counts
-from qassay.results import Reconstruction, Result, StateEstimate, Verdict, claimed
-from qassay.results.reconstruction import CHAIN, LIKELIHOOD
+from qassay.results import Reconstruction, Result, StateEstimate, Verdict
+from qassay.results.reconstruction import CHAIN, LIKELIHOOD, guaranteed_interval
 from qassay.runs.session import Session
 from qassay.targets import Gate, State
 
@@ -26,9 +26,7 @@ _REVERSES = {"first": (False, False), "last": (True, False), "all-last": (True, 
 
 def _ends(result: Result) -> tuple[float, float]:
     """A result with only a lower bound is compared by that."""
-    if isinstance(result, Reconstruction):
-        return result.direct_interval or (0.0, 1.0)
-    low, high = claimed(result)[1]
+    low, high = guaranteed_interval(result)
     is_one_sided = isinstance(result, Verdict) or (isinstance(result, StateEstimate) and result.qubit_terms)
     return (low, low) if is_one_sided else (low, high)
 

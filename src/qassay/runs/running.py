@@ -181,10 +181,8 @@ def finish(
             )
             rotations = None
             if isinstance(result, Estimated):
-                shots, rotations = (
-                    result.averaged_shots or shots - (result.aligning_shots or 0),
-                    result.rotations,
-                )
+                shots = result.averaged_shots or shots - (result.aligning_shots or 0)
+                rotations = result.rotations
             result = replace(result, true_fidelity=simulator.fidelity(shots or None, rotations))
         if isinstance(result, Reconstruction) and result.state is not None:
             result = replace(result, true_distance=simulator.distance(result.state))

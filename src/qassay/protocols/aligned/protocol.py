@@ -13,7 +13,7 @@ import numpy as np
 
 from qassay.errors import InputError, LimitError
 from qassay.experiment import Goal, History, Measured, Round, axes
-from qassay.experiment.rounds import Turned, shots_used
+from qassay.experiment.rounds import Turned, complete_rounds, shots_used
 from qassay.protocols import advice
 from qassay.protocols.aligned import turns
 from qassay.protocols.aligned.choosing import Alignment
@@ -34,7 +34,6 @@ _ROWS_AN_ANGLE, _FEWEST_ROWS = 4, 24  # in each round
 _MOST_SHARE = 0.3  # of a limit on the run's shots or settings
 _TYPICAL = np.array([0.2, 0.1, 0.3])  # the rotation that a plan expects on a qubit
 _FREE_AXES = "On X, Y and Z alone, a turned target can be far dearer. Give axes as 'any' if you can."
-
 _SHARED_LIMITS = f"up_to takes as much as {_MOST_SHARE:.0%} of each limit to choose the rotations."
 _CUT = "The limits leave few shots or settings to choose the rotations, so better ones may exist."
 
@@ -77,8 +76,9 @@ class Aligning(Protocol):
         self._is_cut = self._rounds > 0 and (
             2 * self._rows < wanted_rows or 2 * rows * self._shots_a_row < wanted_shots
         )
+        self._estimations: dict[bytes, Estimation] = {}  # by their rotations
         with self._explaining():
-            self._estimations = {b"": Estimation(target, self._inner_goal)}
+            self._plain = Estimation(target, self._inner_goal)
 
     @contextmanager
     def _explaining(self) -> Iterator[None]:
@@ -92,7 +92,7 @@ class Aligning(Protocol):
 
     def _estimation(self, rotations: np.ndarray | None) -> Estimation:
         if rotations is None or self._goal.axes == "any":
-            return self._estimations[b""]
+            return self._plain
         if (key := rotations.tobytes()) not in self._estimations:
             # A turned target must not bring angles to a device that has not asked for them.
             goal = replace(self._inner_goal, axes="pauli")
@@ -122,7 +122,7 @@ class Aligning(Protocol):
         """Free axes would turn with the target, and so cost no more than the plain one does."""
         if self._goal.axes is not None:
             return None
-        plain = self._estimation(None).plan()
+        plain = self._plain.plan()
         return plain.advice or advice.on_turning(plain.shots, shots)
 
     def propose(self, history: History, rng: np.random.Generator) -> Round | None:
@@ -155,8 +155,7 @@ class Aligning(Protocol):
         result = self._estimation(rotations).conclude(list(map(_as_drawn, scored)), finished)
         assert isinstance(result, Estimated)
         if any(each.round.turned and each.round.turned.bases is not None for each in scored) and finished:
-            complete = [each for each in scored if not each.missing.any()]
-            result = replace(result, axis_sensitivity=axis_sensitivity(self._target, complete))
+            result = replace(result, axis_sensitivity=axis_sensitivity(self._target, complete_rounds(scored)))
         result = replace(
             result,
             aligning_shots=shots_used(aligning),
