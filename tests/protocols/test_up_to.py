@@ -6,6 +6,7 @@ import lab
 import numpy as np
 import pytest
 from photons import counted, labels
+from qiskit import QuantumCircuit
 from reference import (
     PAULI,
     ChannelDevice,
@@ -186,6 +187,15 @@ def test_a_near_relative_is_pointed_out_and_a_poor_state_has_none():
     assert "fit bell:psi- far better" in qassay.estimate("bell", qassay.Simulator("singlet")).warnings[0]
     assert "near relative" in qassay.estimate("ghz:4", noise="phase@1=3.1", epsilon=0.05).warnings[0]
     assert not qassay.estimate("ghz:4", noise="depolarize=0.3", epsilon=0.05).warnings
+
+
+def test_a_loose_lower_bound_is_no_sign_of_a_relative():
+    circuit = QuantumCircuit(4)
+    circuit.u(0.9, 0.4, 0.2, range(4))
+    circuit.cx([0, 2], [1, 3])
+    result = qassay.estimate(circuit, None, 0.2, method="light-cone", noise="rotate=0.45", seed=1)
+    assert result.interval[0] < 0.75 < result.true_fidelity
+    assert "relative" not in " ".join(result.warnings)
 
 
 def test_the_real_photons_are_nearer_to_psi_plus(shared):

@@ -91,8 +91,7 @@ def mistaken_target(session: Session, result: Result) -> list[str]:
     is_judged = result.status != "more" and result.contradiction != "gross" and options.method != "cycle"
     if not (is_judged and isinstance(target, State | Gate)) or getattr(options, "up_to", None):
         return []
-    most = 1.0 if isinstance(result, Verdict) else _ends(result)[1]
-    return near_relative(target, session.history, most)
+    return near_relative(target, session.history, guaranteed_interval(result)[1])
 
 
 def _conjugated(history: History) -> History:
