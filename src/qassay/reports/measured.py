@@ -9,6 +9,7 @@ from qassay.algebra import paulis
 from qassay.algebra.sites import site_by_site
 from qassay.protocols.counts.dataset import Dataset
 from qassay.protocols.diagnose.evidence import asked_of, thinned, with_product_inputs
+from qassay.stats.binomial import share_error
 from qassay.stats.readout import Calibration
 
 MAX_INVERTED_SITES = 5  # a state's qubits, or twice a gate's
@@ -135,8 +136,3 @@ def parity_means(data: Dataset, strings: np.ndarray) -> tuple[np.ndarray, np.nda
             odd = counts.count[rows] @ (counts.outcomes[np.ix_(rows, support)].sum(axis=1) % 2)
             found[:, index] = 1 - 2 * odd / shots, 2 * share_error(odd, shots)
     return found[0], found[1]
-
-
-def share_error(hits: np.ndarray, shots: np.ndarray | float) -> np.ndarray:
-    """With one imagined shot of each kind, so that no share looks exact."""
-    return np.asarray(np.sqrt((hits + 1) * (shots - hits + 1) / (shots + 2.0) ** 3))

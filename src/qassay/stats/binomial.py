@@ -55,3 +55,8 @@ def clopper_pearson(
 
 def standard_error(rate: float, trials: float) -> float:
     return float(np.sqrt(rate * (1 - rate) / trials))
+
+
+def share_error(hits: np.ndarray, shots: np.ndarray | float) -> np.ndarray:
+    """With one imagined shot of each kind, so that no share looks exact."""
+    return np.asarray(np.sqrt((hits + 1) * (shots - hits + 1) / (shots + 2.0) ** 3))

@@ -8,6 +8,7 @@ import numpy as np
 
 from qassay.protocols.counts.dataset import Dataset
 from qassay.results.diagnosis import GhzParts
+from qassay.stats.binomial import share_error
 from qassay.targets import State, Target
 from qassay.targets.ghz import Ghz, as_ghz
 
@@ -52,9 +53,8 @@ class GhzCounts:
 
     def parts(self) -> GhzParts:
         shots, right = self.weights.sum(), self.weights[[0, -1]].sum()
-        population = float(right / shots), float(np.sqrt((right + 1) * (shots - right + 1) / shots**3))
-        (amplitudes, covariance), names = self.fringe, ("population", "population_error")
-        known = dict(zip(names, population, strict=True))
+        known = {"population": float(right / shots), "population_error": float(share_error(right, shots))}
+        amplitudes, covariance = self.fringe
         if np.linalg.matrix_rank(covariance, 1e-12 * covariance.trace()) < 2:
             return GhzParts(coherence=float(amplitudes[0]), coherence_error=covariance[0, 0] ** 0.5, **known)
         size, phase = float(np.hypot(*amplitudes)), float(np.arctan2(amplitudes[1], amplitudes[0]))

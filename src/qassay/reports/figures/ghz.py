@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from qassay.protocols.diagnose.ghz_parts import GhzCounts
 from qassay.reports.figures.style import BLUE, DARK, ONE_ERROR, ORANGE, PALE, Plot, column, whole_numbers
-from qassay.reports.measured import share_error
+from qassay.stats.binomial import share_error
 from qassay.support.wording import concise
 
 _FEWEST_PHASES, _MOST_PHASES = 4, 120
