@@ -211,11 +211,17 @@ def test_the_real_photons_are_nearer_to_psi_plus(shared):
     ids=["device", "tables", "coincidences"],
 )
 def test_coverage_up_to_rotations(vector, up_to, source):
-    rho, misses, target = made(vector, up_to)[0], 0, qassay.state(vector)
+    rho, target = made(vector, up_to)[0], qassay.state(vector)
+    misses = alarms = 0
     for seed in range(1000):
         options = {"counts": source(rho, seed, 200)} if source else {"epsilon": 0.03, "axes": "any"}
         device = None if source else DenseDevice(rho, seed)
         result = qassay.estimate(target, device, up_to=up_to, **options, **{} if source else {"seed": seed})
-        misses += not holds(result.interval, truth(result, vector, rho))
-    print(f"up to {up_to}: {misses} misses in 1,000")
+        alarms += result.contradiction is not None
+        if result.rotations is None:  # a false alarm ended the run before they were chosen
+            assert (result.contradiction, result.interval) == ("gross", (0, 1))
+        else:
+            misses += not holds(result.interval, truth(result, vector, rho))
+    print(f"up to {up_to}: {misses} misses and {alarms} false alarms in 1,000")
+    assert alarms <= most_misses(1000, 0.001)
     assert misses <= most_misses(1000, 0.05)
