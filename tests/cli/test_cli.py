@@ -111,6 +111,7 @@ def test_percentages(capsys):
         ("verify bell --backend aer", "--device  "),
         ("report run -o page.html", "--output  "),
         ("estimate --target bell", "write it after the command"),
+        ("reconstruct bell", "a target follows --target"),
         ("analyze run --zebra", "qassay analyze --help"),
     ],
 )

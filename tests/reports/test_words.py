@@ -60,7 +60,14 @@ def test_the_methods_say_what_was_done(target, options, said, cited):
     assert said in words.methods
     assert all(any(name in source for source in words.references) for name in cited)
     assert all(f"[{number}]" in words.methods for number in range(1, len(words.references) + 1))
-    assert all(assumption in words.methods for assumption in result.assumptions)
+    assert all(part in words.methods for each in result.assumptions for part in each.split("; "))
+
+
+def test_the_words_for_a_channel_name_its_fidelity_and_keep_each_assumption_one_clause():
+    result = qassay.reconstruct(target=qassay.gate("t"), noise="damp=0.05", max_shots=5000, seed=1)
+    words = for_a_paper(result)
+    assert f"a process fidelity of {result.target_fidelity:.3f}" in words.result
+    assert words.methods.partition("assumes that")[2].count("; ") == len(result.assumptions) - 1
 
 
 def test_the_sentence_has_both_errors_and_a_bound_has_no_value():

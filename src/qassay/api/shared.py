@@ -66,7 +66,10 @@ def reconstruction_task(
     gate = gate or isinstance(target, Gate)
     meant = None if target is None else (loading.gate if gate else loading.state)(target)
     if qubits is None and meant is None:
-        raise InputError("reconstruct needs the number of qubits, or a target. Give qubits.")
+        raise InputError(
+            "reconstruct needs the number of qubits, or a target. Give either by its name, as in "
+            "target='bell' or --target bell."
+        )
     width = whole("qubits", meant.qubits if qubits is None and meant else qubits)
     # Cross was the default of the first release, whose calls must still resume their runs.
     if options.get("method", "auto") == "auto" and (begun := begun_options(run)) and begun.method == "cross":

@@ -23,7 +23,14 @@ _MEANT = {
 }
 
 
-def pointer(flag: str, command: argparse.ArgumentParser) -> str:
+def why_refused(words: list[str], command: argparse.ArgumentParser) -> str:
+    if flags := [word.partition("=")[0] for word in words if re.match("--?[A-Za-z]", word)]:
+        return _pointer(flags[0], command)
+    has_flag = any("--target" in action.option_strings for action in command._actions)
+    return f"unrecognized arguments: {' '.join(words)}" + ". Here a target follows --target." * has_flag
+
+
+def _pointer(flag: str, command: argparse.ArgumentParser) -> str:
     """Why a flag is refused, with those of the command's own that come nearest and what they do."""
     helps = {name: action.help for action in command._actions for name in action.option_strings}
     word = flag.lstrip("-").lower().replace("_", "-")[:60]

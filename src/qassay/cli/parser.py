@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from qassay import __version__
-from qassay.cli.near_misses import pointer
+from qassay.cli.near_misses import why_refused
 from qassay.cli.repeats import NoiseFlag, Repeatable
 from qassay.papers import NAMES
 from qassay.support.arguments import share
@@ -25,9 +25,7 @@ def parse(argv: Sequence[str]) -> dict[str, Any]:
     arguments = vars(known)
     command = arguments.pop("parser")
     if unknown:
-        flags = [word.partition("=")[0] for word in unknown if re.match("--?[A-Za-z]", word)]
-        why = pointer(flags[0], command) if flags else f"unrecognized arguments: {' '.join(unknown)}"
-        command.exit(2, f"error: {why}\n")
+        command.exit(2, f"error: {why_refused(unknown, command)}\n")
     if (
         arguments["command"] in ("estimate", "verify", "plan")
         and arguments.get("task") != "reconstruct"

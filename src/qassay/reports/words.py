@@ -131,13 +131,19 @@ def for_a_paper(result: Result) -> Words | None:
         f"We took {spent}, and analysed them with qassay {__version__} (method {result.method}).",
         own,
         *_qualifiers(result),
-        f"The analysis assumes that {'; that '.join(result.assumptions)}.",
+        f"The analysis assumes that {'; that '.join(map(_as_clause, result.assumptions))}.",
     ]
     if result.contradiction:
         sentences.append(
             "The counts mildly failed a test of these assumptions, which the interval does not allow for."
         )
     return Words(_sentence(result), _advice(result), " ".join(sentences), citations.cited)
+
+
+def _as_clause(assumption: str) -> str:
+    """What follows a semicolon goes in brackets, since semicolons part the assumptions."""
+    clause, _, remark = assumption.partition("; ")
+    return f"{clause} ({remark})" if remark else clause
 
 
 def _how(result: Result) -> list[str]:
@@ -191,13 +197,14 @@ def _qualifiers(result: Result) -> list[str]:
 def _sentence(result: Result) -> str:
     name = subject(result) + "," * bool(isinstance(result, Estimated) and result.up_to)
     if isinstance(result, Reconstruction):
+        noun = "fidelity" if result.transfer_matrix is None else "process fidelity"
         fidelity = (
             ""
             if result.target_fidelity is None
-            else f" and a fidelity of {result.target_fidelity:.3f} with {name}"
+            else f" and a {noun} of {result.target_fidelity:.3f} with {name}"
         )
         direct = (
-            f" The same counts put the fidelity within {ends(each)} at 95% confidence."
+            f" The same counts put the {noun} within {ends(each)} at 95% confidence."
             if (each := result.direct_interval)
             else ""
         )
