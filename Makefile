@@ -4,7 +4,9 @@ BIN := .venv/bin
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test test-sdks studies bench pictures package oldest
+BENCHMARKS := $(basename $(notdir $(sort $(wildcard benchmarks/bench_*.py))))
+
+.PHONY: demo test test-sdks studies bench $(BENCHMARKS) pictures package oldest
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
@@ -38,8 +40,10 @@ test-sdks: .venv/sdks/ready
 studies: .venv/dev
 	$(BIN)/pytest -q -n 2 -m study -rP
 
-bench: .venv/bench
-	set -e; for script in benchmarks/bench_*.py; do QASSAY_QUIET=1 $(BIN)/python $$script; done
+bench: $(BENCHMARKS)
+
+$(BENCHMARKS): .venv/bench
+	QASSAY_QUIET=1 $(BIN)/python benchmarks/$@.py
 
 pictures: .venv/bench .venv/dev
 	REDRAW=1 $(BIN)/pytest -q -m "not study" tests/test_manual.py -k "examples and (walkthroughs or reports)"
