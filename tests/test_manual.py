@@ -1,5 +1,8 @@
 """Every `python` and `sh` block of the manual runs. A page's blocks run in order, in one empty folder.
 
+An `output` block was printed letter for letter. A `sample` block depends on an SDK's version, so only its
+rows and its fidelities must agree with what was printed.
+
 A walk-through's pictures are the figures that its commands write. `make pictures` copies them to the manual.
 """
 
@@ -18,11 +21,26 @@ from qassay.readers import formats
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+KINDS = ("python", "sh", "output", "sample", "text", "csv", "json")
 
 
 def blocks(page):
     """Each one's language, the name of the file that it is if any, and its text."""
     return re.findall(r"(?ms)^```(\w*) ?(\S*)\n(.*?)^```", page.read_text(encoding="utf-8"))
+
+
+def rows(text):
+    """The first word or number of each row, by its label."""
+    return dict(re.findall(r"(?m)^(\S.*?)  +([^\s,]+)", text))
+
+
+def assert_resembles(sample, printed):
+    shown, found = rows(sample), rows(printed)
+    assert shown
+    assert [label for label in found if label in shown] == list(shown)
+    for label in shown:
+        if label.endswith("fidelity"):
+            assert float(found[label]) == pytest.approx(float(shown[label]), abs=0.04), label
 
 
 def name_of(page):
@@ -46,7 +64,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
         monkeypatch.setattr(module, table, list(getattr(module, table)))
     names, printed = {}, ""
     for language, file, text in blocks(page):
-        assert language in ("python", "sh", "output", "text", "csv", "json"), "say what kind of block it is"
+        assert language in KINDS, "say what kind of block it is"
         if file:
             Path(file).write_text(text, encoding="utf-8")
         elif language == "python":
@@ -58,6 +76,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
                 assert (program, main(arguments)) == ("qassay", 0), line
         elif language == "output":
             assert text in printed
+        elif language == "sample":
+            assert_resembles(text, printed)
         printed = capsys.readouterr().out
     for link, figure in re.findall(r"\((\S*pictures/\w+-(\S+))\)", page.read_text(encoding="utf-8")):
         assert Path("figures", figure).exists()
